@@ -1,0 +1,1 @@
+"""Plans network-coded multicast: rates, flows, whole streams and linear codes."""

@@ -1,0 +1,1 @@
+"""Bounds on the coded optimum, and the ways to do without coding."""

@@ -1,0 +1,1 @@
+"""Finite fields, and the methods that assign a linear code to streams."""

@@ -1,0 +1,10 @@
+"""The largest inputs that are accepted. docs/limits.md lists them for users."""
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_NESTING = 64
+MAX_NODES = 1_000_000
+MAX_LINKS = 5_000_000
+MAX_FLOW_VALUES = 100_000_000  # receivers × arcs, since each receiver has a flow of its own
+MAX_STREAMS = 4096
+MAX_GENERATION = 1024
+MAX_PACKET_BYTES = 65_536

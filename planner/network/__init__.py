@@ -1,0 +1,1 @@
+"""Networks and sessions: the model, and the ways to read, generate and export one."""

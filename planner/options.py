@@ -1,0 +1,63 @@
+"""The choices that steer planning."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, get_args
+
+from planner.errors import require, require_choice
+from planner.limits import MAX_GENERATION, MAX_PACKET_BYTES, MAX_STREAMS
+
+if TYPE_CHECKING:
+    from planner.codes.model import CodingMethod
+
+Stage = Literal["rate", "flows", "streams", "code"]
+Fairness = Literal["weighted", "equal", "max-min", "none"]
+Formulation = Literal["cuts", "literal"]
+Bandwidth = Literal["auto", "least", "near-least", "any"]
+Uncoded = Literal["trees", "widest-tree", "unicast"]
+Method = Literal["auto", "lif", "convolutional", "random", "rlnc", Uncoded]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanOptions:
+    """How to plan.
+
+    fairness: how sessions share links.
+    formulation: find the rate by generating cuts, or by the paper's LP as it is written.
+    bandwidth: `auto` is `least` on small networks and `near-least` on large ones; `any` skips
+        the second stage.
+    method: a built-in coding method, or a function of your own.
+    field: k of GF(2^k). By default 8, or 16 where 8 is too small.
+    efficiency: the share of the optimum that rounding must keep, with at most `max_streams`.
+    generation: the symbols that `rlnc` mixes together.
+    packet_size: payload bytes. It sets how many generations a loop's latency spans.
+    """
+
+    fairness: Fairness = "weighted"
+    formulation: Formulation = "cuts"
+    bandwidth: Bandwidth = "auto"
+    method: Method | CodingMethod = "auto"
+    field: int | None = None
+    efficiency: float = 0.99
+    max_streams: int = 1024
+    generation: int = 64
+    packet_size: int = 1024
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        require_choice("fairness", self.fairness, get_args(Fairness))
+        require_choice("formulation", self.formulation, get_args(Formulation))
+        require_choice("bandwidth", self.bandwidth, get_args(Bandwidth))
+        if not callable(self.method):
+            require_choice("method", self.method, get_args(Method))
+        require(0 < self.efficiency <= 1, "efficiency", self.efficiency, "above 0 and at most 1")
+        require(isinstance(self.seed, int) and self.seed >= 0, "seed", self.seed, "a whole number")
+        for name, value, most in (
+            ("field", 8 if self.field is None else self.field, 16),
+            ("max_streams", self.max_streams, MAX_STREAMS),
+            ("generation", self.generation, MAX_GENERATION),
+            ("packet_size", self.packet_size, MAX_PACKET_BYTES),
+        ):
+            whole = isinstance(value, int) and 1 <= value <= most
+            require(whole, name, value, f"a whole number from 1 to {most:,}")

@@ -1,0 +1,1 @@
+"""Whole streams: rounding, the receivers' paths, and the dependencies between streams."""

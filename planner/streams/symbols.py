@@ -1,0 +1,30 @@
+"""Sharing a generation's symbols among a session's sources."""
+
+import numpy as np
+
+from planner.arrays import Ints
+from planner.network.session import Session
+
+
+def share_symbols(session: Session, least: int, efficiency: float) -> tuple[Ints, float]:
+    """Split the fewest symbols, `least` or more, that give each source nearly its share.
+
+    Returns each source's count, and the part of its share that the worst-off source gets.
+    """
+    fractions = np.array(session.fractions)
+    good_enough = min((1 + efficiency) / 2, 1 - 1e-9)
+    for total in range(max(least, len(fractions)), 2 * least + 200 * len(fractions)):
+        counts = np.maximum(np.floor(total * fractions + 1e-9), 1).astype(np.int64)
+        for _ in range(total - counts.sum()):
+            counts[np.argmin(counts / fractions)] += 1
+        fidelity = float((counts / (counts.sum() * fractions)).min())
+        if fidelity >= good_enough:
+            break
+    return counts, min(fidelity, 1.0)
+
+
+def symbol_nodes(session: Session, counts: Ints) -> tuple[str, ...]:
+    """The node at which each symbol starts."""
+    return tuple(
+        source for source, count in zip(session.sources, counts, strict=True) for _ in range(count)
+    )

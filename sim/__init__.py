@@ -1,0 +1,1 @@
+"""Simulates plans packet by packet, and reads, runs and reports scenarios."""

@@ -1,0 +1,1 @@
+"""Scenario files: their schema, their timeline and the bundled examples."""
