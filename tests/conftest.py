@@ -20,6 +20,6 @@ settings.load_profile("seeded")
 sources = (
     path.read_bytes() for top in ("planner", "sim") for path in sorted(ROOT.glob(f"{top}/**/*.py"))
 )
-kernels = b"".join(text for text in sources if b"@kernel" in text or b"@intrinsic" in text)
+kernels = b"".join(text for text in sources if b"kernel\n" in text or b"@intrinsic" in text)
 cache = ROOT / ".numba_cache" / hashlib.sha256(kernels).hexdigest()[:12]
 os.environ.setdefault("NUMBA_CACHE_DIR", str(cache))

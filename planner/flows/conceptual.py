@@ -1,0 +1,134 @@
+"""The paper's programs as written, with a conceptual flow for each receiver.
+
+cFlow (Table I) is the case of one session, and mFlow (Table III) of several. For oFlow (Table IV)
+the routes are those of an overlay. Each session's values are in units of its own `scale`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from planner.arrays import Floats, Ints
+from planner.flows.allocation import trimmed
+from planner.flows.fairness import Goal
+from planner.flows.optimum import Optimum
+from planner.flows.routes import Routes, with_useful_routes
+from planner.flows.solver import solve_surely
+from planner.network.session import Session
+
+
+def maximise_literally(routes: Routes, goal: Goal) -> Optimum:
+    """The first stage: the highest rates."""
+    while True:
+        rates = cp.Variable(len(goal.scale), nonneg=True)
+        objective, fairness = goal.state(rates)
+        model = _Model.build(routes, goal.scale, rates)
+        solve_surely(cp.Problem(objective, [fairness, *model.constraints]))
+        wider = with_useful_routes(routes, model.price(), model.worth())
+        if wider is routes:
+            price = model.price() * goal.unit / goal.scale.max()
+            return Optimum(
+                rates.value * goal.scale, routes, model.allocation(), price, fairness.dual_value
+            )
+        routes = wider
+
+
+def least_bandwidth(routes: Routes, rates: Floats) -> tuple[Routes, Floats]:
+    """The second stage: the load that carries these rates with the least use of the arcs."""
+    while True:
+        model = _Model.build(routes, rates, np.full(len(rates), 1 - 2e-8))
+        bandwidth = (rates / rates.max()) @ model.load @ routes.hops
+        solve_surely(cp.Problem(cp.Minimize(bandwidth), model.constraints))
+        wider = with_useful_routes(routes, 1 + model.price(), model.worth())
+        if wider is routes:
+            return routes, trimmed(routes, model.allocation() / (1 - 2e-8))
+        routes = wider
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """The constraints that both stages share, and the reading of their solution."""
+
+    routes: Routes
+    scale: Floats
+    nodes: Ints
+    channels: Ints
+    load: cp.Variable
+    orientation: cp.Constraint
+    sharing: Sequence[cp.Constraint]
+    conservation: Sequence[cp.Constraint]
+
+    @classmethod
+    def build(cls, routes: Routes, scale: Floats, rates: cp.Variable | Floats) -> "_Model":
+        sessions = routes.problem.sessions
+        nodes = np.unique(np.concatenate([routes.tail, routes.head]))
+        channels = np.unique(routes.usage.indices)
+        load = cp.Variable((len(sessions), len(routes)), nonneg=True)
+        sharing, conservation = [], []
+        for index, session in enumerate(sessions):
+            flows = cp.Variable((len(routes), len(session.receivers)), nonneg=True)
+            sharing.append(_sharing(flows, load[index]))
+            conservation.append(_conservation(routes, nodes, session, flows, rates[index]))
+        orientation = _orientation(routes, channels, scale @ load)
+        return cls(routes, scale, nodes, channels, load, orientation, sharing, conservation)
+
+    @property
+    def constraints(self) -> list[cp.Constraint]:
+        return [self.orientation, *self.sharing, *self.conservation]
+
+    def allocation(self) -> Floats:
+        """Each session's load on each route, in bit/s."""
+        return trimmed(self.routes, self.load.value * self.scale[:, None])
+
+    def price(self) -> Floats:
+        """The objective's gain for one more unit of each channel, a unit being the top scale."""
+        capacity = self.routes.problem.capacity
+        price = np.zeros(len(capacity))
+        price[self.channels] = self.orientation.dual_value / capacity[self.channels]
+        return price * self.scale.max()
+
+    def worth(self) -> Callable[[int], Floats]:
+        """A new route is worth, to a session, the rise in potential of every flow that gains."""
+        potentials = []
+        for conservation, scale in zip(self.conservation, self.scale, strict=True):
+            potential = np.zeros((len(self.routes.problem.network.nodes), conservation.shape[1]))
+            potential[self.nodes] = conservation.dual_value * self.scale.max() / scale
+            potentials.append(potential)
+        return lambda host: np.max(
+            [np.maximum(each - each[host], 0).sum(axis=1) for each in potentials], axis=0
+        )
+
+
+def _orientation(routes: Routes, channels: Ints, total_load: cp.Expression) -> cp.Constraint:
+    """Σ_i f^i(a₁) + f^i(a₂) ≤ C(e): all sessions, and both directions, share a link."""
+    relative = routes.usage.tocsr()[channels] / routes.problem.capacity[channels, None]
+    return relative @ total_load <= 1
+
+
+def _sharing(flows: cp.Variable, load: cp.Expression) -> cp.Constraint:
+    """f^ij(a) ≤ f^i(a): the conceptual flows of one session do not compete."""
+    return flows <= cp.reshape(load, (flows.shape[0], 1), order="F")
+
+
+def _conservation(
+    routes: Routes, nodes: Ints, session: Session, flows: cp.Variable, rate: cp.Expression | float
+) -> cp.Constraint:
+    """f^ij_out(v) − f^ij_in(v) = f^i* × (v's share as a source − 1 if v is receiver j).
+
+    It holds at the other receivers too, which Table IV leaves out.
+    """
+    columns = np.arange(len(routes))
+    ends = np.searchsorted(nodes, np.concatenate([routes.tail, routes.head]))
+    entries = np.repeat([1.0, -1.0], len(routes)), (ends, np.tile(columns, 2))
+    incidence = sparse.csr_array(entries, shape=(len(nodes), len(routes)))
+    sources, receivers = (
+        np.searchsorted(nodes, routes.problem.indices(members))
+        for members in (session.sources, session.receivers)
+    )
+    supply = np.zeros((len(nodes), len(receivers)))
+    supply[sources] = np.array(session.fractions)[:, None]
+    supply[receivers, np.arange(len(receivers))] -= 1
+    return incidence @ flows == rate * supply

@@ -1,0 +1,95 @@
+"""The first stage: the highest fair rates, and the links that limit them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planner.arrays import Floats
+from planner.flows.by_cuts import maximise_by_cuts
+from planner.flows.conceptual import maximise_literally
+from planner.flows.cuts import Cuts
+from planner.flows.fairness import Goal, share_fairly
+from planner.flows.graph import digraph, max_flow
+from planner.flows.optimum import Optimum
+from planner.flows.problem import Problem
+from planner.flows.routes import Routes, first_routes
+from planner.network.session import Session
+from planner.options import Formulation
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """The optimal rate of each session of a problem, in bit/s.
+
+    `allocation` (sessions × routes) carries them all. `prices` gives, for each session, the most
+    that it gains from each bit/s more on a link; links that are worth nothing are left out.
+    """
+
+    routes: Routes
+    rates: Floats
+    allocation: Floats
+    prices: tuple[Mapping[int, float], ...]
+    cuts: tuple[Cuts, ...]
+
+    def served(self) -> Rates:
+        """The same without the sessions whose rate is 0."""
+        kept = np.flatnonzero(self.rates)
+        problem = self.routes.problem
+        if len(kept) == len(problem.sessions):
+            return self
+        problem = replace(problem, sessions=tuple(problem.sessions[index] for index in kept))
+        return Rates(
+            Routes(problem, self.routes.arcs),
+            self.rates[kept],
+            self.allocation[kept],
+            tuple(self.prices[index] for index in kept),
+            tuple(self.cuts[index] for index in kept),
+        )
+
+
+def highest_rates(problem: Problem, formulation: Formulation = "cuts") -> Rates:
+    """Solve cFlow, mFlow or oFlow for a problem with at least one session."""
+    routes = first_routes(problem)
+    cuts = tuple(Cuts(routes, session) for session in problem.sessions)
+    optima: list[Optimum] = []
+
+    def maximise(goal: Goal) -> Optimum:
+        known = optima[-1].routes if optima else routes
+        literal = formulation == "literal"
+        optima.append(
+            maximise_literally(known, goal) if literal else maximise_by_cuts(known, cuts, goal)
+        )
+        return optima[-1]
+
+    rates, settled = share_fairly(problem, rate_ceilings(problem), maximise)
+    prices = tuple(_link_prices(problem, index, *by) for index, by in enumerate(settled))
+    # Twelve digits drop the solver's noise, so that 2 Mbit/s does not print as 1999999.9999.
+    rates = np.array([float(f"{rate:.12g}") for rate in rates])
+    return Rates(optima[-1].routes, rates, optima[-1].allocation, prices, cuts)
+
+
+def rate_ceilings(problem: Problem) -> Floats:
+    """For each session, a rate that some source could not exceed even alone with one receiver."""
+    arcs = problem.arcs
+    graph = digraph(len(problem.network.nodes), problem.tail[arcs], problem.head[arcs])
+    capacity = problem.capacity[problem.channel[arcs]]
+
+    def ceiling(session: Session) -> float:
+        least = capacity.sum() / min(session.fractions)
+        for source, share in zip(problem.indices(session.sources), session.fractions, strict=True):
+            for receiver in problem.indices(session.receivers):
+                if receiver != source:
+                    enough = min(least * share, capacity[problem.head[arcs] == receiver].sum())
+                    least = max_flow(graph, capacity, source, receiver, enough)[0] / share
+        return float(least)
+
+    return np.array([ceiling(session) for session in problem.sessions])
+
+
+def _link_prices(problem: Problem, session: int, goal: Goal, optimum: Optimum) -> dict[int, float]:
+    gain = 1.0 if goal.direction is None else goal.direction[session]
+    by_link = gain * (optimum.price * problem.survival).reshape(-1, 2).sum(axis=1)
+    return {int(link): float(f"{by_link[link]:.9g}") for link in np.flatnonzero(by_link > 1e-9)}

@@ -1,0 +1,114 @@
+"""Routes: the ways from one node that can code to the next.
+
+Where every node codes, the routes are the arcs. In an overlay they are paths between hosts through
+routers, far too many to list, so they are added as prices show them to be useful. That is the
+underlay of the paper's oFlow, stated by paths.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from planner.arrays import Floats, Ints
+from planner.flows.graph import cheapest_paths, digraph, path_to
+from planner.flows.problem import Problem
+
+Route = tuple[int, ...]
+_WORTHWHILE = 1e-8  # the least gain, in a scaled objective, for which a route is added
+
+
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """Sequences of arcs, and what they take of the network."""
+
+    problem: Problem
+    arcs: tuple[Route, ...]
+
+    def __len__(self) -> int:
+        return len(self.arcs)
+
+    @cached_property
+    def tail(self) -> Ints:
+        """The node at which each route starts."""
+        return self.problem.tail[[route[0] for route in self.arcs]]
+
+    @cached_property
+    def head(self) -> Ints:
+        """The node at which each route ends."""
+        return self.problem.head[[route[-1] for route in self.arcs]]
+
+    @cached_property
+    def hops(self) -> Floats:
+        """The number of arcs in each route."""
+        return np.array([len(route) for route in self.arcs], dtype=float)
+
+    @cached_property
+    def usage(self) -> csc_array:
+        """Channels × routes: the capacity that delivering one unit over a route takes."""
+        survival = self.problem.survival.tolist()
+        arcs, amounts = [], []
+        for route in self.arcs:
+            amount = 1.0
+            for arc in reversed(route):
+                arcs.append(arc)
+                amounts.append(amount)
+                amount /= survival[arc]
+        starts = np.concatenate([[0], np.cumsum(self.hops, dtype=np.int64)])
+        shape = (len(self.problem.capacity), len(self))
+        return csc_array((amounts, self.problem.channel[arcs], starts), shape=shape)
+
+    def least(self, by_channel: Floats) -> Floats:
+        """For each route, the least value among its channels."""
+        return np.minimum.reduceat(by_channel[self.usage.indices], self.usage.indptr[:-1])
+
+    def only(self, kept: Ints) -> Routes:
+        """These routes alone."""
+        return Routes(self.problem, tuple(self.arcs[route] for route in kept))
+
+    def plus(self, more: Iterable[Route]) -> Routes:
+        """These routes, then those of `more` that are new."""
+        return Routes(self.problem, tuple(dict.fromkeys((*self.arcs, *more))))
+
+    def arc_load(self, load: Floats) -> dict[int, float]:
+        """Turn a load on each route into a load on each arc in use."""
+        total: dict[int, float] = {}
+        for route in np.flatnonzero(load):
+            for arc in self.arcs[route]:
+                total[arc] = total.get(arc, 0.0) + float(load[route])
+        return dict(sorted(total.items()))
+
+
+def first_routes(problem: Problem) -> Routes:
+    """Every arc or, in an overlay, a shortest route between each two hosts."""
+    if problem.hosts is None:
+        return Routes(problem, tuple((arc,) for arc in problem.arcs.tolist()))
+    unpriced, anywhere = np.zeros(len(problem.capacity)), np.ones(len(problem.hosts))
+    return with_useful_routes(Routes(problem, ()), unpriced, lambda _: anywhere)
+
+
+def with_useful_routes(routes: Routes, price: Floats, worth: Callable[[int], Floats]) -> Routes:
+    """Add each overlay route that is worth more than the `price` of its channels.
+
+    `worth(host)` gives the value of one more unit from that host to each node.
+    """
+    problem = routes.problem
+    if problem.hosts is None:
+        return routes
+    arcs, hosts = problem.arcs, np.flatnonzero(problem.hosts)
+    graph = digraph(len(problem.hosts), problem.tail[arcs], problem.head[arcs])
+    # Most channels have no price. Among equals, take short routes that few others crowd.
+    crowding = 1 + np.bincount(routes.usage.indices, minlength=len(price)) / len(hosts)
+    cost = (price + 1e-5 * _WORTHWHILE * crowding)[problem.channel[arcs]]
+    found = []
+    for host in hosts.tolist():
+        distance, entry = cheapest_paths(graph, cost, problem.survival[arcs], problem.hosts, host)
+        gain = worth(host)[hosts] - distance[hosts]
+        for end in hosts[(gain > _WORTHWHILE) & (hosts != host)]:
+            found.append(tuple(arcs[path_to(graph, entry, end)].tolist()))
+    widened = routes.plus(found)
+    return widened if len(widened) > len(routes) else routes
