@@ -131,4 +131,5 @@ def _conservation(
     supply = np.zeros((len(nodes), len(receivers)))
     supply[sources] = np.array(session.fractions)[:, None]
     supply[receivers, np.arange(len(receivers))] -= 1
-    return incidence @ flows == rate * supply
+    # Against 0, since Python may swap the sides of ==, and with them the sign of the potentials.
+    return incidence @ flows - rate * supply == 0

@@ -6,6 +6,7 @@ some receiver, the routes out of S carry what the sources in S send:
     Σ_{r leaves S} y(r) ≥ χ × share(S).
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -43,6 +44,12 @@ class Cuts:
         if (key := np.packbits(side).tobytes()) not in self._known:
             self._known.add(key)
             self.sides.append(side)
+
+    def copy(self) -> "Cuts":
+        """A set of the same cuts that can grow without changing this one."""
+        twin = copy.copy(self)
+        twin.sides, twin._known, twin._leaving = [*self.sides], {*self._known}, [*self._leaving]
+        return twin
 
     def leaving(self, routes: Routes) -> sparse.csr_array:
         """Cuts × routes: 1 where the route leaves the sources' side."""

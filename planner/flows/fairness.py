@@ -32,6 +32,10 @@ class Goal:
             return float(self.scale.max())
         return float(1 / (self.direction / self.scale).max())
 
+    def gain(self, session: int) -> float:
+        """The bit/s that a session gains as the objective rises by 1."""
+        return 1.0 if self.direction is None else float(self.direction[session])
+
     def state(self, rates: cp.Variable) -> tuple[cp.Maximize, cp.Constraint]:
         """The objective and the fairness constraint on the scaled rates."""
         floor = self.floor / self.scale

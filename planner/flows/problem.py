@@ -1,6 +1,6 @@
 """A network and its sessions as arrays, which is what every linear program starts from."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +8,8 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from planner.arrays import Floats, Ints, Mask
+from planner.errors import InputError, some_of
+from planner.limits import MAX_FLOW_VALUES
 from planner.network.model import Network
 from planner.network.session import Session
 from planner.options import Fairness
@@ -44,14 +46,18 @@ class Problem:
         """The nodes' positions in the network."""
         return np.array([self.network.node_index[node] for node in nodes], dtype=np.int64)
 
+    def only(self, kept: Iterable[int]) -> "Problem":
+        """The same network with just these sessions."""
+        return replace(self, sessions=tuple(self.sessions[index] for index in kept))
+
 
 def pose(
     network: Network,
     sessions: Sequence[Session],
     fairness: Fairness = "weighted",
-    reserved: Mapping[int, float] | None = None,
+    reserved: Iterable[Mapping[int, float]] = (),
 ) -> Problem:
-    """Pose the problem, with `reserved` bit/s of each arc already taken.
+    """Pose the problem, with the `reserved` loads (bit/s by arc) already taken.
 
     Receivers that are cut off are left out, and so are sessions that then have none.
     """
@@ -65,20 +71,41 @@ def pose(
     whole = np.array([(link.capacity, link.capacity * (link.duplex == "full")) for link in links])
     whole = whole.ravel() * survival
     capacity = whole.copy()
-    for arc, rate in (reserved or {}).items():
-        capacity[channel[arc]] -= rate
+    for load in reserved:
+        np.subtract.at(capacity, channel[list(load)], list(load.values()))
     capacity[capacity <= _SCRAP * whole] = 0.0
 
     tail, head = ends.ravel(), ends[:, ::-1].ravel()
     problem = Problem(network, (), fairness, tail, head, channel, survival, capacity, None)
     served = (_reachable_part(problem, session) for session in sessions)
     problem = replace(problem, sessions=tuple(each for each in served if each.receivers))
+    flow_values = len(problem.arcs) * sum(len(each.receivers) for each in problem.sessions)
+    if flow_values > MAX_FLOW_VALUES:
+        raise InputError(
+            f"Receivers × arcs comes to {flow_values:,}, past the limit of {MAX_FLOW_VALUES:,}. "
+            "Use fewer receivers or a smaller network."
+        )
     if network.hosts is None:
         return problem
     hosts = np.zeros(len(network.nodes), dtype=bool)
     members = [node for session in sessions for node in session.members]
     hosts[problem.indices([*network.hosts, *members])] = True
     return replace(problem, hosts=hosts)
+
+
+def require_reachable(problem: Problem, sessions: Iterable[Session]) -> None:
+    """Raise an `InputError` if posing the problem left out a receiver of these sessions."""
+    served = {session.name: set(session.receivers) for session in problem.sessions}
+    for session in sessions:
+        reached = served.get(session.name, set())
+        if cut_off := [repr(node) for node in session.receivers if node not in reached]:
+            raise InputError(
+                f"In session {session.name!r}, {some_of(cut_off)} {'is' if len(cut_off) == 1 else 'are'} "
+                f"unreachable from {some_of([repr(node) for node in session.sources])}: no path of "
+                "links with capacity leads there. Add a link, or choose other receivers."
+            )
+        if not reached:
+            raise InputError(f"Session {session.name!r} has no receivers. Name at least one.")
 
 
 def _reachable_part(problem: Problem, session: Session) -> Session:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,28 +23,32 @@ from planner.options import Formulation
 class Rates:
     """The optimal rate of each session of a problem, in bit/s.
 
-    `allocation` (sessions × routes) carries them all. `prices` gives, for each session, the most
-    that it gains from each bit/s more on a link; links that are worth nothing are left out.
+    `allocation` (sessions × routes) carries them all. `prices` (sessions × channels) is the most
+    that a session gains from each bit/s more that a channel delivers.
     """
 
     routes: Routes
     rates: Floats
     allocation: Floats
-    prices: tuple[Mapping[int, float], ...]
+    prices: Floats
     cuts: tuple[Cuts, ...]
+
+    def link_prices(self, session: int) -> dict[int, float]:
+        """The same by link and its own capacity, for the links that are worth something."""
+        by_channel = self.prices[session] * self.routes.problem.survival
+        by_link = by_channel.reshape(-1, 2).sum(axis=1)
+        return {int(link): float(f"{by_link[link]:.9g}") for link in np.flatnonzero(by_link > 1e-9)}
 
     def served(self) -> Rates:
         """The same without the sessions whose rate is 0."""
         kept = np.flatnonzero(self.rates)
-        problem = self.routes.problem
-        if len(kept) == len(problem.sessions):
+        if len(kept) == len(self.rates):
             return self
-        problem = replace(problem, sessions=tuple(problem.sessions[index] for index in kept))
         return Rates(
-            Routes(problem, self.routes.arcs),
+            Routes(self.routes.problem.only(kept), self.routes.arcs),
             self.rates[kept],
             self.allocation[kept],
-            tuple(self.prices[index] for index in kept),
+            self.prices[kept],
             tuple(self.cuts[index] for index in kept),
         )
 
@@ -65,7 +68,9 @@ def highest_rates(problem: Problem, formulation: Formulation = "cuts") -> Rates:
         return optima[-1]
 
     rates, settled = share_fairly(problem, rate_ceilings(problem), maximise)
-    prices = tuple(_link_prices(problem, index, *by) for index, by in enumerate(settled))
+    prices = np.array(
+        [goal.gain(index) * optimum.price for index, (goal, optimum) in enumerate(settled)]
+    )
     # Twelve digits drop the solver's noise, so that 2 Mbit/s does not print as 1999999.9999.
     rates = np.array([float(f"{rate:.12g}") for rate in rates])
     return Rates(optima[-1].routes, rates, optima[-1].allocation, prices, cuts)
@@ -87,9 +92,3 @@ def rate_ceilings(problem: Problem) -> Floats:
         return float(least)
 
     return np.array([ceiling(session) for session in problem.sessions])
-
-
-def _link_prices(problem: Problem, session: int, goal: Goal, optimum: Optimum) -> dict[int, float]:
-    gain = 1.0 if goal.direction is None else goal.direction[session]
-    by_link = gain * (optimum.price * problem.survival).reshape(-1, 2).sum(axis=1)
-    return {int(link): float(f"{by_link[link]:.9g}") for link in np.flatnonzero(by_link > 1e-9)}

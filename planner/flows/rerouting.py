@@ -23,12 +23,13 @@ def reroute(
     allocation: Floats,
     unit: Floats,
     discounts: Sequence[float],
-    whole: bool = False,
+    whole_guide: Floats | None = None,
 ) -> Iterator[list[Floats]]:
     """Yield each session's flows (receivers × routes) after every pass.
 
     `allocation` must carry the demands; session s counts both in `unit[s]` bit/s. A pass's
     discount is the share of its cost that a route still has where other receivers use it.
+    With a `whole_guide`, flows stay whole numbers, and the first pass treats that load as in use.
     """
     flows = [np.zeros((len(demand.receivers), len(routes))) for demand in demands]
     load = allocation.copy()
@@ -45,8 +46,10 @@ def reroute(
                     load[session] = np.where(may_grow, shared, room)
                     spare = spare_capacity(routes, load * unit[:, None])
                     growth = may_grow * routes.least(spare) / unit[session]
-                    growth = np.floor(growth + 1e-9) if whole else growth
+                    growth = growth if whole_guide is None else np.floor(growth + 1e-9)
                     room = np.maximum(room, load[session] + growth)
+                elif whole_guide is not None:
+                    shared = np.maximum(shared, whole_guide[session])
                 tariff = Tariff(room, shared, discount * routes.hops, routes.hops)
                 own[index] = demand.cheapest(tariff, receiver)
                 if number > 0:

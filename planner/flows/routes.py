@@ -7,7 +7,7 @@ underlay of the paper's oFlow, stated by paths.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,28 +87,34 @@ def first_routes(problem: Problem) -> Routes:
     """Every arc or, in an overlay, a shortest route between each two hosts."""
     if problem.hosts is None:
         return Routes(problem, tuple((arc,) for arc in problem.arcs.tolist()))
-    unpriced, anywhere = np.zeros(len(problem.capacity)), np.ones(len(problem.hosts))
-    return with_useful_routes(Routes(problem, ()), unpriced, lambda _: anywhere)
+    return Routes(problem, tuple(cheapest_routes(problem, np.ones(len(problem.capacity)))))
+
+
+def cheapest_routes(
+    problem: Problem, cost: Floats, worth: Callable[[int], Floats] | None = None
+) -> Iterator[Route]:
+    """The cheapest route between each two hosts, at this cost of the channels.
+
+    With `worth`, only those that cost less than `worth(host)` gives for the node where they end.
+    """
+    assert problem.hosts is not None
+    arcs, hosts = problem.arcs, np.flatnonzero(problem.hosts)
+    graph = digraph(len(problem.hosts), problem.tail[arcs], problem.head[arcs])
+    cost, survival = cost[problem.channel[arcs]], problem.survival[arcs]
+    for host in hosts.tolist():
+        distance, entry = cheapest_paths(graph, cost, survival, problem.hosts, host)
+        ceiling = worth(host)[hosts] - _WORTHWHILE if worth else np.inf
+        for end in hosts[(distance[hosts] < ceiling) & (hosts != host)]:
+            yield tuple(arcs[path_to(graph, entry, end)].tolist())
 
 
 def with_useful_routes(routes: Routes, price: Floats, worth: Callable[[int], Floats]) -> Routes:
-    """Add each overlay route that is worth more than the `price` of its channels.
-
-    `worth(host)` gives the value of one more unit from that host to each node.
-    """
-    problem = routes.problem
-    if problem.hosts is None:
+    """Add each overlay route that is worth more than the `price` of its channels."""
+    hosts = routes.problem.hosts
+    if hosts is None:
         return routes
-    arcs, hosts = problem.arcs, np.flatnonzero(problem.hosts)
-    graph = digraph(len(problem.hosts), problem.tail[arcs], problem.head[arcs])
     # Most channels have no price. Among equals, take short routes that few others crowd.
-    crowding = 1 + np.bincount(routes.usage.indices, minlength=len(price)) / len(hosts)
-    cost = (price + 1e-5 * _WORTHWHILE * crowding)[problem.channel[arcs]]
-    found = []
-    for host in hosts.tolist():
-        distance, entry = cheapest_paths(graph, cost, problem.survival[arcs], problem.hosts, host)
-        gain = worth(host)[hosts] - distance[hosts]
-        for end in hosts[(gain > _WORTHWHILE) & (hosts != host)]:
-            found.append(tuple(arcs[path_to(graph, entry, end)].tolist()))
-    widened = routes.plus(found)
+    crowding = 1 + np.bincount(routes.usage.indices, minlength=len(price)) / hosts.sum()
+    cost = np.maximum(price, 0) + 1e-5 * _WORTHWHILE * crowding
+    widened = routes.plus(cheapest_routes(routes.problem, cost, worth))
     return widened if len(widened) > len(routes) else routes

@@ -5,10 +5,25 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 from planner.network.model import Network
 
 Path = tuple[int, ...]
+
+
+class Term(NamedTuple):
+    """One input of a linear combination: `coefficient` × a packet from `lag` generations ago.
+
+    The packet is a source `symbol` or comes off a `stream`. A decoder may also use its own `state`
+    and the symbols that it has `decoded`.
+    """
+
+    kind: Literal["symbol", "stream", "state", "decoded"]
+    number: int
+    coefficient: int = 1
+    lag: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +70,29 @@ class Streams:
         """The bit/s that the streams put on each arc."""
         counts = Counter(arc for stream in self.streams for arc in stream.arcs)
         return {arc: count * self.stream_rate for arc, count in sorted(counts.items())}
+
+    @cached_property
+    def feeds(self) -> tuple[tuple[Term, ...], ...]:
+        """For each stream, what comes just before it on some receiver's path."""
+        before: list[set[Term]] = [set() for _ in self.streams]
+        for paths in self.paths.values():
+            for symbol, path in enumerate(paths):
+                previous = Term("symbol", symbol)
+                for stream in path:
+                    before[stream].add(previous)
+                    previous = Term("stream", stream)
+        return tuple(tuple(sorted(terms)) for terms in before)
+
+    def arrivals(self, receiver: str) -> tuple[Term, ...]:
+        """What a receiver decodes from: the end of each of its paths."""
+        return tuple(
+            Term("stream", path[-1]) if path else Term("symbol", symbol)
+            for symbol, path in enumerate(self.paths[receiver])
+        )
+
+    def holder(self, term: Term) -> str:
+        """The node that has a symbol's or a stream's packets."""
+        return self.symbols[term.number] if term.kind == "symbol" else self.streams[term.number].head
 
 
 NO_STREAMS = Streams(0.0, (), (), {})

@@ -1,0 +1,110 @@
+"""The coded optimum of one session, beside its bounds and the ways to do without coding."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from planner.baselines.counting import count_steiner_trees
+from planner.baselines.packing import pack_trees
+from planner.baselines.strength import steiner_strength
+from planner.flows.bandwidth import frugal_flows
+from planner.flows.problem import Problem, pose, require_reachable
+from planner.flows.rates import Rates, highest_rates, rate_ceilings
+from planner.network.model import Network
+from planner.network.session import Session
+from planner.options import Uncoded
+
+STRATEGIES = ("coded", "tree_packing", "overlay", "all_unicast", "widest_tree")
+BOUNDS = ("steiner_strength", "connectivity")
+
+
+class Bounds(NamedTuple):
+    """Proven bounds on a value. `upper` is None where none is known."""
+
+    lower: float
+    upper: float | None
+
+    @property
+    def exact(self) -> float | None:
+        """The value, if the bounds meet."""
+        return self.lower if self.lower == self.upper else None
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What each strategy achieves for one session.
+
+    rates: bit/s for coded, tree_packing, overlay, all_unicast and widest_tree, and for the upper
+        bounds steiner_strength and connectivity, which a session with several sources lacks.
+    efficiency: for each strategy, the rate times the receivers over the bandwidth on all links.
+    """
+
+    session: Session
+    rates: Mapping[str, Bounds]
+    efficiency: Mapping[str, float]
+    steiner_trees: Bounds | None = None
+
+    @property
+    def coding_advantage(self) -> Bounds:
+        """The coded rate over the tree packing number."""
+        coded, (lower, upper) = self.rates["coded"].lower, self.rates["tree_packing"]
+        return Bounds(round(coded / (upper or coded), 8), round(coded / lower, 8))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `codedflow compare --json` prints."""
+        document: dict[str, Any] = {"format": 1, "session": self.session.name}
+        values = [(name, "_bps", self.rates.get(name)) for name in STRATEGIES + BOUNDS]
+        values.append(("coding_advantage", "", self.coding_advantage))
+        if self.steiner_trees:
+            values.append(("steiner_trees", "", self.steiner_trees))
+        for name, unit, bounds in values:
+            document[name + unit] = bounds and bounds.exact
+            if bounds and bounds.exact is None:
+                document[f"{name}_bounds{unit}"] = list(bounds)
+        return document | {"bandwidth_efficiency": dict(self.efficiency)}
+
+
+def compare(
+    network: Network, session: Session, *, count_trees: bool = False, time_limit: float = 20.0
+) -> Comparison:
+    """Compare the strategies. Each hard value gets `time_limit` seconds, and then gives bounds."""
+    problem = pose(network, [session])
+    require_reachable(problem, [session])
+    plain = replace(problem, hosts=None)
+    rates: dict[str, Bounds] = {}
+    efficiency = {}
+
+    def record(name: str, rate: float, upper: float, bandwidth: float) -> None:
+        rates[name] = Bounds(_tidy(rate), _tidy(upper))
+        efficiency[name] = _tidy(rate * len(session.receivers) / bandwidth)
+
+    def code(name: str, posed: Problem) -> Rates:
+        found = highest_rates(posed)
+        flows = frugal_flows(found)
+        record(name, found.rates[0], found.rates[0], flows.load[0] @ flows.routes.hops)
+        return found
+
+    def pack(name: str, posed: Problem, method: Uncoded) -> None:
+        packing = pack_trees(posed, method, coded.rates, time_limit)
+        upper = packing.rates[0] if packing.proven else coded.rates[0]
+        record(name, packing.rates[0], upper, sum(packing.arc_load(0).values()))
+
+    coded = code("coded", problem)
+    code("overlay", pose(replace(network, hosts=()), [session]))
+    pack("tree_packing", problem, "trees")
+    pack("all_unicast", plain, "unicast")
+    pack("widest_tree", plain, "widest-tree")
+    trees = None
+    if len(session.sources) == 1:
+        if len(session.members) == len(network.nodes) and not rates["tree_packing"].exact:
+            rates["tree_packing"] = rates["coded"]  # for broadcast, by Edmonds's theorem
+        connectivity = rate_ceilings(plain)[0]
+        strength = steiner_strength(plain, coded.rates[0], connectivity, coded.prices[0], time_limit)
+        rates["steiner_strength"] = Bounds(*map(_tidy, strength))
+        rates["connectivity"] = Bounds(_tidy(connectivity), _tidy(connectivity))
+        trees = Bounds(*count_steiner_trees(plain, time_limit)) if count_trees else None
+    return Comparison(session, rates, efficiency, trees)
+
+
+def _tidy(value: float) -> float:
+    return float(f"{value:.10g}")

@@ -1,0 +1,82 @@
+"""Dependencies between streams, and the four classes of cyclic flow.
+
+Stream e depends on stream d where some receiver's path takes d and then e. That graph, and not the
+graph of nodes, decides which codes can work.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from typing import Literal, TypeVar
+
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from planner.arrays import Ints
+from planner.streams.model import Streams, Term
+
+CycleClass = Literal["acyclic", "link-cyclic", "simple-cycle", "knot"]
+Inputs = Sequence[Sequence[Term]]
+Vertex = TypeVar("Vertex", bound=Hashable)
+
+
+def waits_for(inputs: Inputs) -> dict[int, list[int]]:
+    """For each stream, the streams whose packet of the same generation it needs."""
+    return {
+        stream: [term.number for term in terms if term.kind == "stream" and not term.lag]
+        for stream, terms in enumerate(inputs)
+    }
+
+
+def stream_order(inputs: Inputs) -> list[int]:
+    """The streams, each after those that it waits for. Raises `CycleError` if there is no order."""
+    return list(TopologicalSorter(waits_for(inputs)).static_order())
+
+
+def find_cycle(predecessors: Mapping[Vertex, Iterable[Vertex]]) -> list[Vertex]:
+    """Some cycle, with its first vertex repeated at the end; empty if there is none."""
+    try:
+        TopologicalSorter(predecessors).prepare()
+    except CycleError as error:
+        return list(error.args[1])
+    return []
+
+
+def strong_components(inputs: Inputs) -> Ints:
+    """A label for each stream, shared by the streams that depend on one another."""
+    pairs = [(stream, each) for stream, before in waits_for(inputs).items() for each in before]
+    rows, columns = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    graph = csr_array((np.ones(len(pairs)), (rows, columns)), shape=(len(inputs),) * 2)
+    return csgraph.connected_components(graph, connection="strong")[1]
+
+
+def classify(streams: Streams) -> CycleClass:
+    """The class of a flow. docs/cycles.md has an example of each."""
+    before = waits_for(streams.feeds)
+    if not find_cycle(before):
+        return "link-cyclic" if _node_cycle(streams) else "acyclic"
+    label = strong_components(streams.feeds)
+    inner = Counter(stream for stream in before for d in before[stream] if label[d] == label[stream])
+    return "knot" if max(inner.values()) > 1 else "simple-cycle"
+
+
+def example_cycle(streams: Streams) -> list[str]:
+    """The nodes of a dependency cycle or, if there is none, of a cycle of arcs in use."""
+    if cycle := find_cycle(waits_for(streams.feeds)):
+        return nodes_along(streams, cycle[:-1])
+    return _node_cycle(streams)
+
+
+def nodes_along(streams: Streams, path: Sequence[int]) -> list[str]:
+    """The nodes that a sequence of streams visits, routers included."""
+    steps = [streams.streams[number] for number in path]
+    return [steps[0].tail, *(node for step in steps for node in (*step.via, step.head))]
+
+
+def _node_cycle(streams: Streams) -> list[str]:
+    predecessors: dict[str, list[str]] = {}
+    for stream in dict.fromkeys(streams.streams):
+        for tail, head in pairwise((stream.tail, *stream.via, stream.head)):
+            predecessors.setdefault(head, []).append(tail)
+    return find_cycle(predecessors)

@@ -1,0 +1,159 @@
+"""From each receiver's whole flow to its paths through particular streams.
+
+Which stream a path takes, and which it takes next, is a free choice. It is used to keep streams
+plain copies of one input, and to keep cycles out of their dependencies.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from planner.arrays import Floats, Ints
+from planner.flows.graph import Tariff, cheapest_flow, digraph
+from planner.flows.routes import Routes
+from planner.streams.model import Path, Stream, Streams
+
+_ORDERS = 4  # of the receivers, tried while cycles remain
+_DETOURS = 8  # tried by one receiver, each avoiding the streams that closed a cycle
+_COST_OF_CODING = 20  # in hops
+_COST_OF_CYCLE = 1000
+
+
+def pair_paths(
+    routes: Routes,
+    receivers: Sequence[str],
+    symbols: tuple[str, ...],
+    flows: Floats,
+    stream_rate: float,
+) -> Streams:
+    """Build the streams for whole, acyclic flows (receivers × routes)."""
+    nodes = routes.problem.indices(receivers).tolist()
+    shortest_first = np.argsort(flows @ routes.hops, kind="stable")
+    for order in _orders(shortest_first):
+        pairing = _Pairing(routes, routes.problem.indices(symbols), flows.max(axis=0))
+        chains = {index: pairing.add(nodes[index], flows[index] > 0) for index in order.tolist()}
+        if not pairing.cyclic:
+            break
+    used = sorted({wire for each in chains.values() for chain in each for wire in chain[1:]})
+    number = {wire: index for index, wire in enumerate(used)}
+    network = routes.problem.network
+    by_route = {
+        route: Stream.along(network, routes.arcs[route]) for route in set(pairing.route[used])
+    }
+    paths = {
+        receiver: tuple(tuple(number[wire] for wire in chain[1:]) for chain in chains[index])
+        for index, receiver in enumerate(receivers)
+    }
+    return Streams(stream_rate, symbols, tuple(by_route[r] for r in pairing.route[used]), paths)
+
+
+def _orders(first: Ints) -> list[Ints]:
+    rng = np.random.default_rng(0)  # a fixed list of alternatives, not a random choice
+    return [first, first[::-1], *(rng.permutation(first) for _ in range(_ORDERS - 2))]
+
+
+class _Pairing:
+    """The dependencies so far between *wires*: the h symbols, then the streams."""
+
+    def __init__(self, routes: Routes, symbols: Ints, load: Floats) -> None:
+        streams = np.repeat(np.arange(len(routes)), np.rint(load).astype(np.int64))
+        self.symbols = len(symbols)
+        self.nodes = len(routes.problem.network.nodes)
+        self.route = np.concatenate([np.full(len(symbols), -1), streams])
+        self.tail = np.concatenate([symbols, routes.tail[streams]])
+        self.head = np.concatenate([symbols, routes.head[streams]])
+        self.fed = np.zeros(len(self.route), dtype=bool)
+        self.followers: list[list[int]] = [[] for _ in self.route]
+        self.cyclic = False
+
+    def add(self, receiver: int, allowed: np.ndarray) -> list[Path]:
+        """Lay a receiver's paths on the allowed routes, each as a symbol and then streams."""
+        wires = np.flatnonzero((self.route < 0) | allowed[self.route])
+        penalty = _COST_OF_CODING * self.fed.astype(float)
+        for remaining in reversed(range(1 if self.cyclic else _DETOURS)):
+            following, leaving, entering = self._cheapest_use(receiver, wires, penalty)
+            added, closing = self._join(leaving, entering)
+            if not closing or not remaining:
+                break
+            for before, _ in reversed(added):
+                self.followers[before].pop()
+            penalty[closing] += _COST_OF_CYCLE
+        self.cyclic |= bool(closing)
+        self.fed[[after for _, after in added]] = True
+        following.update(added)
+        chains = [[symbol] for symbol in range(self.symbols)]
+        for chain in chains:
+            while chain[-1] in following:
+                chain.append(following[chain[-1]])
+        return [tuple(chain) for chain in chains]
+
+    def _cheapest_use(
+        self, receiver: int, wires: Ints, penalty: Floats
+    ) -> tuple[dict[int, int], list[int], list[int]]:
+        """Choose the wires by a cheapest flow, in which a dependency that exists is free.
+
+        Returns the dependencies followed, and the wires that are left and entered anew at a node.
+        """
+        inside = np.full(len(self.route), -1)
+        inside[wires] = np.arange(len(wires))
+        known = [(a, b) for a in wires.tolist() for b in self.followers[a] if inside[b] >= 0]
+        before, after = np.array(known, dtype=np.int64).reshape(-1, 2).T
+        # Each wire is an arc of its own between a start and an end; the nodes come after those.
+        start, end = 2 * np.arange(len(wires)), 2 * np.arange(len(wires)) + 1
+        places, place = np.unique([self.tail[wires], self.head[wires]], return_inverse=True)
+        at_tail, at_head = 2 * len(wires) + place.reshape(2, -1)
+        root = 2 * len(wires) + len(places)
+        is_symbol = wires < self.symbols
+        graph = digraph(
+            root + 1,
+            np.concatenate([np.where(is_symbol, root, at_tail), end, start, end[inside[before]]]),
+            np.concatenate([start, at_head, end, start[inside[after]]]),
+        )
+        hop = np.where(self.fed[wires], 1.0, 2.0)
+        cost = np.concatenate([penalty[wires], np.full(len(wires), 0.25), hop, np.zeros(len(known))])
+        tariff = Tariff(np.ones(len(cost)), np.zeros(len(cost)), cost, cost)
+        sink = 2 * len(wires) + int(np.searchsorted(places, receiver))
+        taken = cheapest_flow(graph, tariff, root, sink, float(self.symbols)) > 0.5
+        entered, left, _, followed = np.split(taken, np.arange(1, 4) * len(wires))
+        if np.count_nonzero(entered & is_symbol) < self.symbols:
+            raise ArithmeticError("A receiver has fewer disjoint paths than there are symbols.")
+        following = dict(zip(before[followed].tolist(), after[followed].tolist(), strict=True))
+        return following, wires[left].tolist(), wires[entered & ~is_symbol].tolist()
+
+    def _join(
+        self, leaving: list[int], entering: list[int]
+    ) -> tuple[list[tuple[int, int]], list[int]]:
+        """Pair the wires at each node. Returns the new dependencies, and the streams on cycles."""
+        waiting = defaultdict(list)
+        for wire in leaving:
+            waiting[self.head[wire]].append(wire)
+        added, closing = [], []
+        # Streams that others already depend on have the least choice, so they choose first.
+        for after in sorted(entering, key=lambda wire: not self.fed[wire]):
+            choices, downstream = waiting[self.tail[after]], self._downstream(after)
+            before = next((wire for wire in choices if wire not in downstream), choices[0])
+            choices.remove(before)
+            if before in downstream:
+                closing += [after, *self._entries_between(after, before, added)]
+            self.followers[before].append(after)
+            added.append((before, after))
+        return added, closing
+
+    def _entries_between(self, first: int, last: int, added: list[tuple[int, int]]) -> list[int]:
+        """The used streams that this receiver entered anew on the way from `first` to `last`."""
+        reach = self._downstream(first)
+        return [
+            after
+            for before, after in added
+            if self.fed[after] and before in reach and last in self._downstream(after)
+        ]
+
+    def _downstream(self, wire: int) -> set[int]:
+        seen, stack = {wire}, [wire]
+        while stack:
+            for follower in self.followers[stack.pop()]:
+                if follower not in seen:
+                    seen.add(follower)
+                    stack.append(follower)
+        return seen

@@ -1,0 +1,116 @@
+"""The search for the fewest streams that keep a share of every session's rate.
+
+Rounding a solution's loads up can lose a fifth of the rate. So for each count of streams, the
+network is cut into slots of that size and solved again.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from planner.arrays import Floats, Ints
+from planner.flows.problem import Problem
+from planner.streams.symbols import share_symbols
+
+Solution = TypeVar("Solution")
+
+_EVERY_COUNT_UP_TO = 128  # beyond this, counts rise by a few per cent at a time
+_HARD_FAILURES = 24  # and so they do once the solver has been asked this often
+MIP_OPTIONS = {"mip_rel_gap": 0.2, "mip_max_nodes": 200, "mip_feasibility_tolerance": 1e-9}
+
+
+@dataclass(frozen=True, eq=False)
+class Grain:
+    """For each session, the symbols of each source and the rate of one stream."""
+
+    counts: tuple[Ints, ...]
+    stream_rates: Floats
+    share: float
+
+    def usable(self, capacity: Floats) -> Floats:
+        """The capacity that whole streams can fill, where all are of one size."""
+        size = self.stream_rates[0]
+        if not np.allclose(self.stream_rates, size, rtol=1e-9, atol=0):
+            return capacity * (1 + 1e-8)
+        # Half a slot holds no stream either, and spares a division by 0.
+        return np.maximum(np.floor(capacity / size + 1e-7), 0.5) * size * (1 + 1e-9)
+
+
+@dataclass(frozen=True)
+class StreamSearch(Generic[Solution]):
+    """`fit` solves the network for a grain, or gives None. `plausible` is a quick test before it."""
+
+    problem: Problem
+    rates: Floats
+    fit: Callable[[Grain], Solution | None]
+    plausible: Callable[[Grain], bool] = lambda _: True
+
+    def fewest(self, efficiency: float, max_streams: int) -> tuple[Grain, Solution]:
+        """The fewest streams that reach `efficiency` or, failing that, the best within reach."""
+        # A hair above the target, so that no rounding error leaves a plan just below it.
+        target = min(efficiency * (1 + 1e-7), 1.0)
+        found = self._first(target, max_streams, efficiency)
+        too_high = 1.0
+        while found is None:
+            too_high, target = target, max(min(2 * target - 1, 0.999), target / 2)
+            found = self._first(target, max_streams, efficiency)
+        for _ in range(5 if too_high < 1 else 0):
+            middle = (found[1].share + too_high) / 2
+            better = self._first(middle, max_streams, efficiency)
+            found, too_high = (better, too_high) if better else (found, middle)
+        return self._widened(*found, efficiency)
+
+    def final_stream_rates(self, grain: Grain, used: Floats) -> Floats:
+        """Raise the streams' rates until a channel, `used` so far, is full or a rate is optimal."""
+        in_use = used > 0
+        headroom = (self.problem.capacity[in_use] / used[in_use]).min()
+        totals = np.array([counts.sum() for counts in grain.counts])
+        return np.minimum(grain.stream_rates * headroom, self.rates / totals)
+
+    def _grain(self, streams: int, share: float, efficiency: float) -> Grain:
+        splits = [share_symbols(session, streams, efficiency) for session in self.problem.sessions]
+        sizes = [min(share / fidelity, 1.0) / counts.sum() for counts, fidelity in splits]
+        return Grain(tuple(counts for counts, _ in splits), self.rates * sizes, share)
+
+    def _first(
+        self, share: float, max_streams: int, efficiency: float
+    ) -> tuple[int, Grain, Solution] | None:
+        failures: list[Grain] = []
+        for streams in _rising(max_streams, lambda: len(failures) >= _HARD_FAILURES):
+            grain = self._grain(streams, share, efficiency)
+            repeated = failures and np.array_equal(grain.stream_rates, failures[-1].stream_rates)
+            too_many = streams > 1 and max(counts.sum() for counts in grain.counts) > max_streams
+            if repeated or too_many or not self.plausible(grain):
+                continue
+            if (solution := self.fit(grain)) is not None:
+                return streams, grain, solution
+            failures.append(grain)
+        return None
+
+    def _widened(
+        self, streams: int, grain: Grain, solution: Solution, efficiency: float
+    ) -> tuple[Grain, Solution]:
+        """Get more out of the same number of streams: all of the rate, if they can carry it."""
+        share = too_high = 1.0
+        for _ in range(4):
+            if grain.share >= too_high:
+                break
+            wider = self._grain(streams, share, efficiency)
+            if self.plausible(wider) and (better := self.fit(wider)) is not None:
+                grain, solution = wider, better
+            else:
+                too_high = share
+            share = (grain.share + too_high) / 2
+        return grain, solution
+
+
+def _rising(most: int, hurry: Callable[[], bool]) -> Iterator[int]:
+    count = 1
+    while count < most:
+        yield count
+        step = 1.1 if hurry() else 1.02 if count >= _EVERY_COUNT_UP_TO else 1
+        count = max(count + 1, math.floor(count * step))
+    yield most
