@@ -1,6 +1,7 @@
 """The error that users can mend, and helpers for wording it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -32,3 +33,13 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         hint = did_you_mean(str(value), choices)
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put the place before the message of any `InputError` from the block."""
+    try:
+        yield
+    except InputError as error:
+        joint = ", " if str(error).startswith("line ") else ": "
+        raise InputError(f"{place}{joint}{error}") from None

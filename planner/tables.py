@@ -28,6 +28,8 @@ def _shown(column: str, value: object) -> str:
 
 def csv_cell(value: object) -> object:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if isinstance(value, str) and (value.startswith("\t") or value.lstrip(" \n").startswith(_FORMULA_STARTS)):
+    if isinstance(value, str) and (
+        value.startswith("\t") or value.lstrip(" \n").startswith(_FORMULA_STARTS)
+    ):
         return f"'{value}"
     return value

@@ -99,7 +99,9 @@ def compare(
         if len(session.members) == len(network.nodes) and not rates["tree_packing"].exact:
             rates["tree_packing"] = rates["coded"]  # for broadcast, by Edmonds's theorem
         connectivity = rate_ceilings(plain)[0]
-        strength = steiner_strength(plain, coded.rates[0], connectivity, coded.prices[0], time_limit)
+        strength = steiner_strength(
+            plain, coded.rates[0], connectivity, coded.prices[0], time_limit
+        )
         rates["steiner_strength"] = Bounds(*map(_tidy, strength))
         rates["connectivity"] = Bounds(_tidy(connectivity), _tidy(connectivity))
         trees = Bounds(*count_steiner_trees(plain, time_limit)) if count_trees else None

@@ -38,7 +38,9 @@ def count_steiner_trees(problem: Problem, seconds: float) -> tuple[int, int | No
             return 1, _spanning_trees(arcs, members + relays)
         nodes = members + list(itertools.compress(relays, chosen))
         entering = arcs[nodes].sum(axis=0).tolist()
-        leaves = math.prod(1 - entering[v] for v, kept in zip(relays, chosen, strict=True) if not kept)
+        leaves = math.prod(
+            1 - entering[v] for v, kept in zip(relays, chosen, strict=True) if not kept
+        )
         if leaves:
             total += leaves * _spanning_trees(arcs, nodes)
     return total, total
@@ -46,7 +48,9 @@ def count_steiner_trees(problem: Problem, seconds: float) -> tuple[int, int | No
 
 def _reachable(arcs: Ints, root: int) -> set[int]:
     reached = {root}
-    while (wider := reached | set(np.flatnonzero(arcs[list(reached)].any(axis=0)).tolist())) > reached:
+    while (
+        wider := reached | set(np.flatnonzero(arcs[list(reached)].any(axis=0)).tolist())
+    ) > reached:
         reached = wider
     return reached
 

@@ -148,7 +148,9 @@ class _Master:
         added = False
         for _ in range(_TREES_A_ROUND):
             crowding = np.minimum((load + step) / self.width, 3.0) ** 4 + 0.05
-            finder = TreeFinder(self.problem, cost + 1e-7 * crowding / len(self.problem.network.nodes))
+            finder = TreeFinder(
+                self.problem, cost + 1e-7 * crowding / len(self.problem.network.nodes)
+            )
             found = [finder.cheap(*each) for each in enumerate(self.deliveries)]
             added |= self._add(tree for tree in found if self._gains(tree, cost, solution))
             for channels, amounts in map(self._column, found):

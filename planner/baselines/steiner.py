@@ -42,7 +42,9 @@ def cheapest_tree(
 
 
 @kernel
-def _relax(graph: Digraph, cost: Floats, distance: Floats, via: Ints, starts: Ints, against: int) -> None:
+def _relax(
+    graph: Digraph, cost: Floats, distance: Floats, via: Ints, starts: Ints, against: int
+) -> None:
     """Dijkstra's algorithm from these nodes' distances, along the arcs or `against` them."""
     frontier = [(distance[node], node) for node in starts]
     heapq.heapify(frontier)

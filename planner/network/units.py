@@ -2,11 +2,16 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from planner.errors import InputError
 
+EITHER_MARK = "?"  # as `decimal`: the file may use points or commas, and has not shown which
+
 _NUMBER = re.compile(r"([+-]?(?:\d[\d.,_' ]*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
+_PLAIN = re.compile(r"[0-9]{1,30}(?:\.[0-9]*)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([,._' ])\d{3})(?:\1\d{3})*")
+_CLEARLY_DECIMAL = re.compile(r"(?:0(?=.\d{3})|\d[\d.,]*?(?![.,]\d{3}\b))([.,])\d+(?![\d.,])")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "p": 1e15}
 _PREFIX_WORDS = {"kilo": "k", "mega": "m", "giga": "g", "tera": "t"}
 _RATE_UNIT = re.compile(
@@ -28,6 +33,16 @@ def parse_number(text: str, decimal: str | None = None) -> float:
     if unit:
         raise InputError(f"{text!r} is not a number. Write it without a unit, as in 1.5.")
     return value
+
+
+def parse_count(text: str, decimal: str | None = None) -> int:
+    """A whole number, 0 or more."""
+    if text.isascii() and text.isdigit() and len(text) < 100:
+        return int(text)  # exactly, since a seed can have more digits than a float
+    value = parse_number(text, decimal)
+    if value < 0 or not value.is_integer():
+        raise InputError(f"{text!r} is not a whole number of 0 or more. Write one such as 8.")
+    return int(value)
 
 
 def parse_rate(text: str, unit: float = 1e6, decimal: str | None = None) -> float:
@@ -74,7 +89,9 @@ def parse_size(text: str) -> int:
     value, unit = _split(text, None, "a size such as 1024 B")
     size = value * _SIZES.get(unit.lower() or "b", math.nan)
     if not size.is_integer() or unit.endswith("b"):
-        raise InputError(f"{text!r} is not a whole number of bytes. Write it as 1024, or in B, kB or KiB.")
+        raise InputError(
+            f"{text!r} is not a whole number of bytes. Write it as 1024, or in B, kB or KiB."
+        )
     return int(size)
 
 
@@ -87,6 +104,12 @@ def parse_share(text: str, unit: float = 1.0, decimal: str | None = None) -> flo
     return share
 
 
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that these numbers show beyond doubt, if they show just one."""
+    marks = {match[1] for cell in cells if (match := _CLEARLY_DECIMAL.match(cell))}
+    return marks.pop() if len(marks) == 1 else None
+
+
 def rate_in_label(label: str) -> float | None:
     """The one speed that free text such as "2x10Gb/s" or "OC48/STM16" gives, if it gives one."""
     if re.search(r"[<>≤≥]|\b(below|above|under|over|up to|less|more|or)\b", label, re.IGNORECASE):
@@ -95,7 +118,8 @@ def rate_in_label(label: str) -> float | None:
         return None  # a range, or a choice
     times = r"(?:(\d+)\s*[x×*]\s*)?"
     stated = re.findall(
-        times + r"(?<![\d.,])(\d+(?:\.\d+)?)\s*([kmgt])(?:b(?:it)?s?(?:ps|/s(?:ec)?)?|b?e|ige?)?(?![a-z])",
+        times
+        + r"(?<![\d.,])(\d+(?:\.\d+)?)\s*([kmgt])(?:b(?:it)?s?(?:ps|/s(?:ec)?)?|b?e|ige?)?(?![a-z])",
         label,
         re.IGNORECASE,
     )
@@ -136,6 +160,8 @@ def _scaled(text: str, value: float, unit: float) -> float:
 
 def _split(text: str, decimal: str | None, expected: str) -> tuple[float, str]:
     """The number at the start of the text, and what follows it."""
+    if decimal != "," and decimal != EITHER_MARK and _PLAIN.fullmatch(text):
+        return float(text), ""
     plain = re.sub(r"[\u00a0\u2009\u202f]", " ", text).replace("−", "-").replace("’", "'").strip()
     try:
         if not (match := _NUMBER.fullmatch(plain)):
@@ -160,10 +186,10 @@ def _without_marks(number: str, decimal: str | None) -> str:
     if mark in ".," and grouped[0].count(mark) == 1 and rest[:1] not in (".", ","):
         if mark == decimal or (mark == "." and decimal is None) or rest:
             return number.replace(",", ".")
-        if decimal is None:
+        if decimal in (None, EITHER_MARK):
             whole = number.replace(mark, "")
             raise InputError(
                 f"{number!r} is ambiguous: it could be {whole} or {number.replace(mark, '.')}. "
-                "Write it without the comma."
+                "Write it with no mark, or with other than three decimals."
             )
     return grouped[0].replace(mark, "") + rest.replace(",", ".")

@@ -57,7 +57,9 @@ def classify(streams: Streams) -> CycleClass:
     if not find_cycle(before):
         return "link-cyclic" if _node_cycle(streams) else "acyclic"
     label = strong_components(streams.feeds)
-    inner = Counter(stream for stream in before for d in before[stream] if label[d] == label[stream])
+    inner = Counter(
+        stream for stream in before for d in before[stream] if label[d] == label[stream]
+    )
     return "knot" if max(inner.values()) > 1 else "simple-cycle"
 
 

@@ -92,7 +92,9 @@ class Streams:
 
     def holder(self, term: Term) -> str:
         """The node that has a symbol's or a stream's packets."""
-        return self.symbols[term.number] if term.kind == "symbol" else self.streams[term.number].head
+        return (
+            self.symbols[term.number] if term.kind == "symbol" else self.streams[term.number].head
+        )
 
 
 NO_STREAMS = Streams(0.0, (), (), {})

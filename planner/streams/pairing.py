@@ -111,7 +111,9 @@ class _Pairing:
             np.concatenate([start, at_head, end, start[inside[after]]]),
         )
         hop = np.where(self.fed[wires], 1.0, 2.0)
-        cost = np.concatenate([penalty[wires], np.full(len(wires), 0.25), hop, np.zeros(len(known))])
+        cost = np.concatenate(
+            [penalty[wires], np.full(len(wires), 0.25), hop, np.zeros(len(known))]
+        )
         tariff = Tariff(np.ones(len(cost)), np.zeros(len(cost)), cost, cost)
         sink = 2 * len(wires) + int(np.searchsorted(places, receiver))
         taken = cheapest_flow(graph, tariff, root, sink, float(self.symbols)) > 0.5

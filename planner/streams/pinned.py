@@ -35,7 +35,9 @@ def _lay_out(problem: Problem, session: Session, rate: float) -> Streams:
     crowd: Counter[int] = Counter()
 
     def emptiest(ends: tuple[str, str]) -> int:
-        arc = max(parallel[ends], key=lambda a: problem.capacity[problem.channel[a]] / (crowd[a] + 1))
+        arc = max(
+            parallel[ends], key=lambda a: problem.capacity[problem.channel[a]] / (crowd[a] + 1)
+        )
         crowd[arc] += 1
         return arc
 
@@ -70,7 +72,9 @@ def _lay_out(problem: Problem, session: Session, rate: float) -> Streams:
 def _hops(problem: Problem, nodes: tuple[str, ...]) -> list[tuple[str, ...]]:
     """Cut a path at the nodes that can code."""
     hosts = problem.hosts
-    stops = np.arange(len(nodes)) if hosts is None else np.flatnonzero(hosts[problem.indices(nodes)])
+    stops = (
+        np.arange(len(nodes)) if hosts is None else np.flatnonzero(hosts[problem.indices(nodes)])
+    )
     return [nodes[start : end + 1] for start, end in pairwise(stops.tolist())]
 
 
@@ -81,7 +85,9 @@ def _check(session: Session, receiver: str, arcs: set[tuple[str, str]]) -> None:
         raise InputError(f"{where}, {receiver!r} has no paths. Pin them for every receiver.")
     for nodes in paths:
         if not nodes or nodes[0] not in session.sources or nodes[-1] != receiver:
-            raise InputError(f"{where}, the path {list(nodes)} must lead from a source to {receiver!r}.")
+            raise InputError(
+                f"{where}, the path {list(nodes)} must lead from a source to {receiver!r}."
+            )
         for tail, head in pairwise(nodes):
             if (tail, head) not in arcs:
                 raise InputError(

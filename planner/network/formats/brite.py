@@ -1,0 +1,36 @@
+"""The output of the BRITE generator, from its Java or its C++ program."""
+
+import re
+
+from planner.network.formats.draft import Draft, DraftLink, DraftNode, require_fields, require_total
+
+NAME = "BRITE"
+_SECTION = re.compile(r"\s*(Nodes|Edges):\s*\(\s*(\d{1,12})\s*\)")
+
+
+def recognise(text: str) -> bool:
+    return bool(re.search(r"^[ \t]*Topology:\s*\(\s*\d+\s+Nodes", text[:4096], re.MULTILINE))
+
+
+def parse(text: str) -> Draft:
+    nodes, links, declared, section = [], [], {}, ""
+    for line, content in enumerate(text.split("\n"), 1):
+        fields = content.split()
+        if not fields or fields[0].startswith("#"):
+            continue
+        if heading := _SECTION.match(content):
+            section = heading[1]
+            declared[section] = int(heading[2])
+        elif section == "Nodes":
+            require_fields(line, fields, "id, x, y")
+            nodes.append(DraftNode(fields[0], {"x": fields[1], "y": fields[2]}))
+        elif section == "Edges":
+            require_fields(line, fields, "id, from, to, length, delay, bandwidth, AS, AS")
+            attributes = {"length_km": fields[3], "bandwidth_Mbps": fields[5]}
+            if not fields[4].startswith("-"):  # -1 stands for no delay
+                attributes["delay_ms"] = fields[4]
+            one_way = fields[-1] == "D"
+            links.append(DraftLink(fields[1], fields[2], attributes, f"line {line}", one_way))
+    require_total("nodes", declared.get("Nodes"), len(nodes))
+    require_total("edges", declared.get("Edges"), len(links))
+    return Draft(links, nodes, ".", ["BRITE's bandwidths have no unit, and are taken as Mbit/s."])

@@ -1,0 +1,102 @@
+"""Networks from files, from networkx and from TopoHub."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from planner.errors import InputError, located
+from planner.network.formats import (
+    brite,
+    gml,
+    graphml,
+    node_link,
+    repetita,
+    rocketfuel,
+    sndlib,
+    table,
+    xlsx,
+)
+from planner.network.formats.draft import Draft, DraftLink, DraftNode
+from planner.network.link_reader import ReadOptions
+from planner.network.model import Network
+from planner.network.settling import settle
+from planner.text import decode, read_bytes
+
+# A table has no signature, so it comes last.
+_TEXT_FORMATS = (graphml, node_link, brite, repetita, sndlib, gml, rocketfuel, table)
+
+
+def read_network(path: str | Path, **options: Any) -> Network:
+    """Read a topology file, whose format is told by its content.
+
+    capacity, delay, loss, queue: for links that do not say, in bit/s, seconds and packets.
+    duplex: "half", "full" or "one-way". By default one-way in a directed graph, else half.
+    capacity_attribute, delay_attribute: the attribute or column to use, if its name is unusual.
+    capacity_unit, delay_unit: the unit of bare numbers there, such as "kbps" or "ms".
+    encoding: of a text file that is neither Unicode nor Windows-1252.
+    """
+    settings, data = ReadOptions(**options), read_bytes(path)
+    with located(path):
+        name, draft = _parse(data, settings.encoding, Path(path).name)
+        draft.assumptions.insert(0, f"The file was read as: {name}.")
+        return settle(draft, settings)
+
+
+def from_networkx(graph: Any, **options: Any) -> Network:
+    """Convert any networkx graph, with the options of `read_network`.
+
+    Edge attributes are read as in a file: a bare `capacity` is Mbit/s, and "10 Gbps" is understood.
+    Nodes are named by `str`.
+    """
+    nodes = [
+        DraftNode(
+            str(node), node_link.as_text(data) | node_link.coordinates(data) | {"label": str(node)}
+        )
+        for node, data in graph.nodes(data=True)
+    ]
+    links = [
+        DraftLink(str(a), str(b), node_link.as_text(data), f"edge {a} – {b}", graph.is_directed())
+        for a, b, data in graph.edges(data=True)
+    ]
+    with located("The graph"):
+        return settle(Draft(links, nodes), ReadOptions(**options))
+
+
+def from_topohub(name: str, **options: Any) -> Network:
+    """A network from the topohub package, such as "sndlib/germany50". None has capacities."""
+    try:
+        import topohub
+    except ImportError:
+        raise InputError(
+            "TopoHub is not installed. Run: pip install 'codedflow[topohub]'"
+        ) from None
+    try:
+        if not re.fullmatch(r"\w[\w-]*(/\w[\w.-]*)+", name):
+            raise KeyError(name)
+        document = topohub.get(name)
+    except (KeyError, OSError):
+        raise InputError(
+            f"TopoHub has no network {name!r}. Its names are like sndlib/germany50, "
+            "topozoo/Abilene and gabriel/100/0."
+        ) from None
+    with located(f"TopoHub's {name}"):
+        return settle(node_link.from_document(document), ReadOptions(**options))
+
+
+def _parse(data: bytes, encoding: str | None, file_name: str) -> tuple[str, Draft]:
+    if data.startswith(xlsx.SIGNATURE):
+        return xlsx.NAME, xlsx.parse(data)
+    if data.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+        raise InputError(
+            "this is a gzip or an old Excel file. Unpack it, or save it as xlsx or CSV."
+        )
+    text, warnings = decode(data, encoding)
+    reader = next((each for each in _TEXT_FORMATS if each.recognise(text)), None)
+    if reader is table and file_name.endswith("weights.intra"):
+        reader = rocketfuel  # whose names need not hold the plus signs that give it away
+    if reader is None:
+        known = ", ".join(each.NAME for each in (*_TEXT_FORMATS, xlsx))
+        raise InputError(f"its format is not one that is known. Use one of: {known}.")
+    draft = reader.parse(text)
+    draft.warnings += warnings
+    return reader.NAME, draft

@@ -1,0 +1,102 @@
+"""From a draft to a network: names, units and defaults, with every assumption noted."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from planner.errors import InputError, some_of
+from planner.limits import MAX_LINKS, MAX_NODES
+from planner.network.formats.attributes import by_meaning
+from planner.network.formats.draft import Draft, DraftNode
+from planner.network.link_reader import LinkReader, Point, ReadOptions, count_links
+from planner.network.model import Link, Network
+
+
+def settle(draft: Draft, options: ReadOptions) -> Network:
+    """Build the network. A capacity that neither the draft nor the options give is an error."""
+    ends = dict.fromkeys(end for link in draft.links for end in (link.tail, link.head))
+    nodes = [DraftNode(end, {}) for end in ends] if draft.nodes is None else draft.nodes
+    for kind, count, most in (
+        ("nodes", len(nodes), MAX_NODES),
+        ("links", len(draft.links), MAX_LINKS),
+    ):
+        if count > most:
+            raise InputError(f"{count:,} {kind} are past the limit of {most:,}. Use fewer.")
+    if not draft.links:
+        raise InputError("the network has no links. Give it at least one.")
+    notes, warnings = list(draft.assumptions), list(draft.warnings)
+    names = _names(nodes, notes)
+    positions, geographic = _positions(nodes, names)
+    reader = LinkReader(draft, options, names, positions if geographic else {})
+    links = []
+    for each in draft.links:
+        try:  # `located` costs too much for a million links
+            links.append(reader.read(each))
+        except InputError as error:
+            raise InputError(f"{each.place}: {error}") from None
+    reader.require_capacities()
+    notes += [f"{what} ({count_links(count)})." for what, count in reader.tally.items()]
+    if loops := sum(link.tail == link.head for link in links):
+        notes.append(f"A link from a node to itself carries nothing ({count_links(loops)}).")
+    warnings += _doubts(links)
+    return Network(
+        tuple(links),
+        tuple(names.values()),
+        positions=positions,
+        geographic=geographic,
+        assumptions=tuple(notes),
+        warnings=tuple(warnings),
+    )
+
+
+def _names(nodes: list[DraftNode], notes: list[str]) -> dict[str, str]:
+    labels = {}
+    for node in nodes:
+        if node.id in labels:
+            raise InputError(f"two nodes have the id {node.id!r}. Give each an id of its own.")
+        attribute = by_meaning(node.attributes).get("label")
+        labels[node.id] = node.attributes[attribute].strip() if attribute else node.id
+    uses = Counter(labels.values())
+    if repeated := [repr(label) for label, count in uses.items() if count > 1]:
+        notes.append(f"Nodes that share a label are named label#id: {some_of(repeated)}.")
+    names = {}
+    for node_id, label in labels.items():
+        names[node_id] = label
+        if uses[label] > 1:
+            while names[node_id] in uses:
+                names[node_id] += f"#{node_id}"
+            uses[names[node_id]] = 1
+    return names
+
+
+def _positions(nodes: list[DraftNode], names: Mapping[str, str]) -> tuple[dict[str, Point], bool]:
+    degrees: dict[str, Point] = {}
+    planar: dict[str, Point] = {}
+    for node in nodes:
+        found = by_meaning(node.attributes)
+        for points, axes, most in (
+            (degrees, ("longitude", "latitude"), (360, 90)),
+            (planar, ("x", "y"), (1e15, 1e15)),
+        ):
+            try:
+                x, y = (float(node.attributes[found[axis]]) for axis in axes)
+            except (KeyError, ValueError):
+                continue
+            if abs(x) <= most[0] and abs(y) <= most[1]:
+                points[names[node.id]] = x, y
+    return (degrees, True) if degrees else (planar, False)
+
+
+def _doubts(links: list[Link]) -> list[str]:
+    doubts = []
+    pairs = {(e.tail, e.head) for e in links if e.duplex != "one-way" and e.tail != e.head}
+    if pairs and sum(pair[::-1] in pairs for pair in pairs) >= 0.9 * len(pairs):
+        doubts.append(
+            "Links are listed in both directions, so each counts as two parallel links. If each "
+            "row is one direction, use --duplex one-way."
+        )
+    if slow := sum(link.delay >= 2 for link in links):
+        doubts.append(
+            f"The delay is 2 seconds or more on {count_links(slow)}. If milliseconds were meant, write "
+            "the unit or set network.delay_unit to ms."
+        )
+    return doubts
