@@ -37,9 +37,11 @@ def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put the place before the message of any `InputError` from the block."""
+    """Put the place before the message of any `InputError` from the block, if it is known."""
     try:
         yield
     except InputError as error:
+        if not place:
+            raise
         joint = ", " if str(error).startswith("line ") else ": "
         raise InputError(f"{place}{joint}{error}") from None

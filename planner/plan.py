@@ -5,10 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from planner.codes.model import Code, Rlnc
 from planner.errors import InputError, did_you_mean
+from planner.files import write_json
+from planner.saving import describe_plan
 from planner.network.model import Network
 from planner.network.session import Session
 from planner.options import PlanOptions, Stage
@@ -24,6 +27,7 @@ class SessionPlan:
     optimal_rate: the highest fair rate with coding, in bit/s.
     prices: for each link that limits the rate, by its index, the most that the rate gains from
         each bit/s more on it.
+    weakest: the receiver that could get no more even alone; None where competition sets the rate.
     unreachable: the receivers that are cut off, and so left out.
     load: the bit/s on each arc, before rounding.
     uncoded_rate: the best rate of the uncoded method, where one was asked for.
@@ -33,6 +37,7 @@ class SessionPlan:
     session: Session
     optimal_rate: float
     prices: Mapping[int, float] = field(default_factory=dict, repr=False)
+    weakest: str | None = None
     unreachable: tuple[str, ...] = ()
     load: Mapping[int, float] | None = field(default=None, repr=False)
     uncoded_rate: float | None = None
@@ -72,6 +77,15 @@ class Plan:
     timing: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
     _work: Any = field(default=None, compare=False, repr=False)  # what the next stage starts from
 
+    @property
+    def load(self) -> dict[int, float]:
+        """The bit/s that all the sessions put on each arc, after rounding if that is done."""
+        total: dict[int, float] = {}
+        for each in self.sessions:
+            for arc, rate in (each.streams.load if each.streams else each.load or {}).items():
+                total[arc] = total.get(arc, 0.0) + rate
+        return total
+
     def session(self, name: str) -> SessionPlan:
         """The plan of the session with this name."""
         by_name = {each.session.name: each for each in self.sessions}
@@ -95,6 +109,14 @@ class Plan:
             }
             for each in self.sessions
         ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `codedflow plan --json` prints, and that `load_plan` reads."""
+        return describe_plan(self)
+
+    def save(self, path: str | Path) -> None:
+        """Write the plan as JSON."""
+        write_json(path, self.to_dict())
 
     def _repr_html_(self) -> str:
         return html_table(f"Plan, up to the {self.stage}", self.rows())

@@ -177,7 +177,8 @@ def _rate_plans(sessions: Sequence[Session], rates: Rates | None) -> dict[str, S
         session, reached = plans[served.name].session, set(served.receivers)
         cut_off = tuple(node for node in session.receivers if node not in reached)
         rate = float(rates.rates[index])
-        plans[served.name] = SessionPlan(session, rate, rates.link_prices(index), cut_off)
+        prices, weakest = rates.link_prices(index), rates.weakest[index]
+        plans[served.name] = SessionPlan(session, rate, prices, weakest, cut_off)
     return plans
 
 

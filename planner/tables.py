@@ -1,8 +1,12 @@
 """Rows of values as a table for a notebook, and as cells that are safe in a spreadsheet."""
 
+import csv
+import io
 from collections.abc import Mapping, Sequence
 from html import escape
+from pathlib import Path
 
+from planner.files import write_text
 from planner.network.units import format_rate, format_time
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -33,3 +37,13 @@ def csv_cell(value: object) -> object:
     ):
         return f"'{value}"
     return value
+
+
+def write_csv(path: str | Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """Write rows atomically, under every column that any of them has."""
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(csv_cell, columns))
+    writer.writerows([csv_cell(row.get(name)) for name in columns] for row in rows)
+    write_text(path, text.getvalue())

@@ -98,7 +98,7 @@ def compare(
     if len(session.sources) == 1:
         if len(session.members) == len(network.nodes) and not rates["tree_packing"].exact:
             rates["tree_packing"] = rates["coded"]  # for broadcast, by Edmonds's theorem
-        connectivity = rate_ceilings(plain)[0]
+        connectivity = rate_ceilings(plain)[0][0]
         strength = steiner_strength(
             plain, coded.rates[0], connectivity, coded.prices[0], time_limit
         )

@@ -70,7 +70,7 @@ def pack_trees(
     No packing beats `coded_rates`, so one that reaches them is proven at once.
     """
     master = _Master(problem, method, coded_rates, time.monotonic() + seconds)
-    rates, _ = share_fairly(problem, rate_ceilings(problem), master.maximise)
+    rates, _ = share_fairly(problem, rate_ceilings(problem)[0], master.maximise)
     weights = master.least_bandwidth(rates)
     weights[weights < 1e-10 * rates.max()] = 0
     trees, usage = tuple(master.trees), master.usage()

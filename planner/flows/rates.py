@@ -24,7 +24,8 @@ class Rates:
     """The optimal rate of each session of a problem, in bit/s.
 
     `allocation` (sessions × routes) carries them all. `prices` (sessions × channels) is the most
-    that a session gains from each bit/s more that a channel delivers.
+    that a session gains from each bit/s more that a channel delivers. `weakest` is the receiver
+    that could get no more even if it were alone, or None where competition sets the rate.
     """
 
     routes: Routes
@@ -32,6 +33,7 @@ class Rates:
     allocation: Floats
     prices: Floats
     cuts: tuple[Cuts, ...]
+    weakest: tuple[str | None, ...]
 
     def link_prices(self, session: int) -> dict[int, float]:
         """The same by link and its own capacity, for the links that are worth something."""
@@ -50,6 +52,7 @@ class Rates:
             self.allocation[kept],
             self.prices[kept],
             tuple(self.cuts[index] for index in kept),
+            tuple(self.weakest[index] for index in kept),
         )
 
 
@@ -67,28 +70,34 @@ def highest_rates(problem: Problem, formulation: Formulation = "cuts") -> Rates:
         )
         return optima[-1]
 
-    rates, settled = share_fairly(problem, rate_ceilings(problem), maximise)
+    ceilings, receivers = rate_ceilings(problem)
+    rates, settled = share_fairly(problem, ceilings, maximise)
     prices = np.array(
         [goal.gain(index) * optimum.price for index, (goal, optimum) in enumerate(settled)]
     )
     # Twelve digits drop the solver's noise, so that 2 Mbit/s does not print as 1999999.9999.
     rates = np.array([float(f"{rate:.12g}") for rate in rates])
-    return Rates(optima[-1].routes, rates, optima[-1].allocation, prices, cuts)
+    alone = rates >= ceilings * (1 - 1e-7)
+    weakest = tuple(node if held else None for node, held in zip(receivers, alone, strict=True))
+    return Rates(optima[-1].routes, rates, optima[-1].allocation, prices, cuts, weakest)
 
 
-def rate_ceilings(problem: Problem) -> Floats:
-    """For each session, a rate that some source could not exceed even alone with one receiver."""
+def rate_ceilings(problem: Problem) -> tuple[Floats, tuple[str, ...]]:
+    """For each session, the rate that its weakest receiver could get alone, and that receiver."""
     arcs = problem.arcs
     graph = digraph(len(problem.network.nodes), problem.tail[arcs], problem.head[arcs])
     capacity = problem.capacity[problem.channel[arcs]]
 
-    def ceiling(session: Session) -> float:
-        least = capacity.sum() / min(session.fractions)
+    def ceiling(session: Session) -> tuple[float, str]:
+        least, weakest = capacity.sum() / min(session.fractions), session.receivers[0]
         for source, share in zip(problem.indices(session.sources), session.fractions, strict=True):
             for receiver in problem.indices(session.receivers):
                 if receiver != source:
                     enough = min(least * share, capacity[problem.head[arcs] == receiver].sum())
-                    least = max_flow(graph, capacity, source, receiver, enough)[0] / share
-        return float(least)
+                    alone = max_flow(graph, capacity, source, receiver, enough)[0] / share
+                    if alone < least * (1 - 1e-12):
+                        least, weakest = alone, problem.network.nodes[receiver]
+        return float(least), weakest
 
-    return np.array([ceiling(session) for session in problem.sessions])
+    rates, receivers = zip(*map(ceiling, problem.sessions), strict=True)
+    return np.array(rates), receivers

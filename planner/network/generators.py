@@ -58,13 +58,20 @@ def generate_network(
     return Network(tuple(links), tuple(built.nodes), positions=built.positions)
 
 
-def draw_sessions(network: Network, count: int, members: int, *, seed: int = 1) -> list[Session]:
-    """Draw sessions of one source and `members` − 1 receivers, as disjoint as possible."""
+def draw_sessions(
+    network: Network, count: int, members: int, *, seed: int = 1, besides: Sequence[Session] = ()
+) -> list[Session]:
+    """Draw sessions of one source and `members` − 1 receivers.
+
+    They are as disjoint as possible, from one another and from the sessions in `besides`.
+    """
     nodes = network.nodes
     require(2 <= members <= len(nodes), "members", members, f"from 2 to {len(nodes):,}")
     require(1 <= count <= 10_000, "count", count, "from 1 to 10,000")
-    rng = np.random.default_rng([seed, 1])  # not the draws that made the network
+    rng = np.random.default_rng([seed, 1, len(besides)])  # not the draws that made the network
     memberships = np.zeros(len(nodes))
+    for session in besides:
+        memberships[[network.node_index[node] for node in session.members]] += 1
     sessions = []
     for number in range(1, count + 1):
         chosen = np.argsort(memberships + rng.random(len(nodes)))[:members]

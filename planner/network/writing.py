@@ -1,8 +1,9 @@
-"""Networks as GraphML and DOT files."""
+"""Networks as JSON, GraphML and DOT."""
 
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 from planner.errors import InputError
@@ -13,6 +14,23 @@ from planner.network.units import format_rate
 Edge = tuple[str, str, Mapping[str, object]]
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 _XML_TYPES = {str: "string", int: "long"}
+
+
+def describe_network(network: Network) -> dict[str, Any]:
+    """The nodes and links, in the order that numbers them."""
+    return {
+        "nodes": [*network.nodes],
+        "links": [
+            {"from": link.tail, "to": link.head, "capacity_bps": link.capacity}
+            | {"delay_s": link.delay, "loss": link.loss, "queue": link.queue, "duplex": link.duplex}
+            for link in network.links
+        ],
+        "hosts": None if network.hosts is None else [*network.hosts],
+        "positions": {node: [*point] for node, point in network.positions.items()},
+        "geographic": network.geographic,
+        "assumptions": [*network.assumptions],
+        "warnings": [*network.warnings],
+    }
 
 
 def write_network(network: Network, path: str | Path) -> None:

@@ -1,13 +1,18 @@
 """A scenario once it is resolved: checked values, and the state of things in each phase."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from planner.network.model import Network
 from planner.network.session import Session
 from planner.options import PlanOptions
 from sim.options import SimulationOptions
+
+if TYPE_CHECKING:
+    from planner.plan import Plan
 
 Replan = Literal["reoptimise", "incremental"]
 
@@ -30,13 +35,28 @@ class Phase:
 class Scenario:
     """Everything that one run needs.
 
-    `document` is the scenario in the file format, with every default filled in and the links
-    written out, so that it gives the same run again without any other file.
+    events: the timeline as a scenario file has it, with every default filled in.
     """
 
     name: str
-    phases: tuple[Phase, ...]
+    phases: tuple[Phase, ...] = field(repr=False)
     planning: PlanOptions = field(default_factory=PlanOptions)
     simulation: SimulationOptions = field(default_factory=SimulationOptions)
     replan: Replan = "reoptimise"
-    document: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    events: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
+
+    @classmethod
+    def of_plan(cls, plan: Plan, name: str = "plan") -> Scenario:
+        """The scenario, without events, that a plan answers."""
+        sessions = tuple(each.session for each in plan.sessions)
+        return cls(name, (Phase(0.0, plan.network, sessions),), plan.options)
+
+    @property
+    def network(self) -> Network:
+        """The network at the start."""
+        return self.phases[0].network
+
+    @property
+    def sessions(self) -> tuple[Session, ...]:
+        """The sessions at the start."""
+        return self.phases[0].sessions

@@ -1,0 +1,144 @@
+"""What INPUT turns out to be: a scenario, a topology file or a saved plan."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from planner.errors import InputError, located
+from planner.files import require_writable
+from planner.text import decode, parse_json, read_bytes
+from sim.cli.terminal import warn
+from sim.scenario.document import Document, Flag, parse_value
+from sim.scenario.examples import locate
+from sim.scenario.loading import resolve, resolve_file, simulation_options
+from sim.scenario.model import Scenario
+from sim.scenario.schema import SimulationSpec, validate
+
+if TYPE_CHECKING:
+    from planner.plan import Plan
+
+_NETWORK_FLAGS = {
+    "capacity": "network.defaults.capacity",
+    "duplex": "network.duplex",
+    "capacity_attribute": "network.capacity_attribute",
+    "capacity_unit": "network.capacity_unit",
+}
+
+
+def load(arguments: Mapping[str, Any], to_run: bool = True) -> tuple[Scenario, Plan | None]:
+    """The scenario that a command's arguments give, and its plan if INPUT is a saved one."""
+    path, overrides, plan = locate(arguments["name"]), _overrides(arguments), None
+    kind = _kind(path)
+    if kind == "plan":
+        scenario, plan = _saved_plan(path, overrides)
+    elif kind == "scenario":
+        scenario = resolve_file(path, overrides, to_run)
+    else:
+        if to_run and "sessions" not in overrides:
+            raise InputError(
+                f"{path} is not a scenario, so it is taken for a topology file. Give it a session "
+                "with --source NODE and --receivers NODES; `codedflow inspect` lists its nodes."
+            )
+        root = {"network": {"file": str(path)}}
+        scenario = resolve(Document(root, {("network",): ""}), overrides, path.name, Path(), to_run)
+    for warning in scenario.network.warnings:
+        warn(warning)
+    return scenario, plan
+
+
+def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[str | Path | None]) -> None:
+    """Refuse, before any work, files that cannot be written or that would replace another."""
+    taken = [Path(path).resolve() for path in inputs if path]
+    for path in filter(None, outputs):
+        require_writable(path)
+        if path.resolve() in taken:
+            raise InputError(
+                f"{path} is named twice, and would be overwritten. Choose another name."
+            )
+        taken.append(path.resolve())
+
+
+def parse_overrides(settings: Sequence[str] | None) -> dict[str, Any]:
+    """The values of --set options, by their keys."""
+    overrides = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: it has no value. Write KEY=VALUE, as in seed=2.")
+        with located(f"--set {key}"):
+            overrides[key.strip()] = parse_value(value)
+    return overrides
+
+
+def _overrides(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    overrides: dict[str, Any] = {
+        key: Flag(f"--{name.replace('_', '-')}", arguments[name])
+        for name, key in _NETWORK_FLAGS.items()
+        if arguments.get(name) is not None
+    }
+    sources, lists, singles = (
+        list(arguments.get(n) or ()) for n in ("source", "receivers", "receiver")
+    )
+    if bool(sources) != bool(lists or singles):
+        raise InputError("A session needs both --source and --receivers. Give the other as well.")
+    if sources:
+        named = [node.strip() for each in lists for node in each.split(",") if node.strip()]
+        receivers = "all" if lists == ["all"] else named + singles
+        session = {"sources": sources, "receivers": receivers}
+        overrides["sessions"] = Flag(f"{arguments['name']}, --source and --receivers", [session])
+    return overrides | parse_overrides(arguments["settings"])
+
+
+def _kind(path: Path) -> Literal["scenario", "topology", "plan"]:
+    if path.suffix.lower() in (".yaml", ".yml") or not path.is_file():
+        return "scenario"  # a pipe, too, since it can be read only once
+    data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        return "topology"
+    with located(path):
+        try:
+            text = decode(data)[0]
+        except InputError:
+            if data.strip():
+                return "topology"  # whose reader may have been given the encoding
+            raise
+        if re.match(r'\s*\{\s*["}]', text):
+            keys = parse_json(text)
+            if keys.get("kind") == "result":
+                raise InputError(
+                    'this is a result. To run it again, save its "scenario" as a file.'
+                )
+            if keys.get("kind") == "plan":
+                return "plan"
+            return (
+                "topology"
+                if keys.keys() & {"nodes", "links", "edges"} and "sessions" not in keys
+                else "scenario"
+            )
+    return "scenario" if re.search(r"(?m)(^|[{,] *)(network|sessions) *:", text) else "topology"
+
+
+def _saved_plan(path: Path, overrides: Mapping[str, Any]) -> tuple[Scenario, Plan]:
+    from planner.loading import load_plan
+
+    plan = load_plan(path)
+    document = Document({"packet_size": str(plan.options.packet_size)})
+    for key, value in overrides.items():
+        if key == "seed":
+            raise InputError(
+                f"{path} is a saved plan. Edit options.seed in it, to draw other losses."
+            )
+        if not key.startswith("simulation."):
+            raise InputError(
+                f"{path} is a saved plan, so {key} is settled. Only simulation.* can be set; plan "
+                "again from the scenario for anything else."
+            )
+        document.override(key.removeprefix("simulation."), Flag(f"--set {key}", value))
+    spec = validate(SimulationSpec, document)
+    plan = replace(plan, options=replace(plan.options, packet_size=spec.packet_size))
+    scenario = Scenario.of_plan(plan, path.stem)
+    return replace(scenario, simulation=simulation_options(spec)), plan

@@ -1,0 +1,58 @@
+"""What `inspect` shows. It needs neither solver nor compiler, and so starts quickly."""
+
+from typing import Any
+
+from planner.errors import some_of
+from planner.network.model import Network
+from planner.network.units import format_rate, format_time
+from planner.network.writing import describe_network
+from sim.cli.terminal import say, show_first
+from sim.scenario.model import Scenario
+
+_MOST_ROWS = 24
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """The document that `inspect --json` prints."""
+    network = describe_network(scenario.network)
+    counts = {name: len(network[name]) for name in ("nodes", "links")}
+    notes = {name: network.pop(name) for name in ("warnings", "assumptions")}
+    sessions = [session.name for session in scenario.sessions]
+    return {"format": 1} | counts | notes | {"sessions": sessions, "network": network}
+
+
+def show_heading(name: str, network: Network) -> None:
+    """The first line of any command's output."""
+    say(f": {len(network.nodes):,} nodes, {len(network.links):,} links", name)
+    say()
+
+
+def show_assumptions(network: Network) -> None:
+    """What the reader filled in."""
+    for assumption in network.assumptions:
+        say(assumption, "Assumed: ", "dim")
+
+
+def show(scenario: Scenario) -> None:
+    """What was read, and what was assumed."""
+    network = scenario.network
+    show_heading(scenario.name, network)
+    rows = [
+        (link, link.duplex, format_rate(link.capacity), format_time(link.delay), f"{link.loss:.4g}")
+        for link in network.links
+    ]
+    show_first(("Link", "Duplex", "Capacity", "Delay", "Loss"), rows, _MOST_ROWS, words=2)
+    say(some_of(network.nodes, 200), "Nodes: ")
+    for label, shown, values in (
+        ("Capacities: ", format_rate, [link.capacity for link in network.links]),
+        ("Delays: ", format_time, [link.delay for link in network.links]),
+    ):
+        say(" to ".join(dict.fromkeys([shown(min(values)), shown(max(values))])), label)
+    for session in scenario.sessions:
+        say(
+            f"{some_of(session.sources)} to {some_of(session.receivers)}",
+            f"Session {session.name}: ",
+        )
+    for phase in scenario.phases[1:]:
+        say("; ".join(phase.events), f"At {format_time(phase.start)}: ")
+    show_assumptions(network)

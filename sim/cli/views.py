@@ -1,0 +1,161 @@
+"""Plans, results and comparisons as they read in a terminal."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from planner.errors import some_of
+from planner.network.model import Network
+from planner.plan import Plan
+from sim import wording
+from sim.cli.terminal import say, show_first, show_table
+from sim.cli.inspection import show_assumptions, show_heading
+from sim.result import PhaseResult, Result
+from sim.scenario.model import Scenario
+from sim.wording import rate, seconds
+
+_MOST_ROWS, _BUSIEST = 12, 4
+_VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
+
+
+def _explain(plan: Plan) -> None:
+    for each in plan.sessions:
+        of = f" of {each.session.name}" * (len(plan.sessions) > 1)
+        links = wording.bottleneck(plan.network, each)
+        worth = f" Gain for each bit/s more: {links}." if links else ""
+        say(f"{wording.cause(plan, each)}.{worth}", f"Bottleneck{of}: ")
+        if each.uncoded_rate is not None:
+            say(f"{rate(each.uncoded_rate)} at best.", f"Without coding{of}: ")
+        if each.streams and each.streams.symbols:
+            say(wording.flow(each), f"Streams{of}: ")
+        if each.code:
+            say(wording.coding(each.code), f"Code{of}: ")
+    if plan.bandwidth:
+        total = sum(sum((each.load or {}).values()) for each in plan.sessions)
+        say(f"{rate(total)} over all links ({plan.bandwidth}).", "Bandwidth: ")
+    show_assumptions(plan.network)
+
+
+def show_plan(name: str, plan: Plan) -> None:
+    """A plan, as far as it goes."""
+    show_heading(name, plan.network)
+    rows = [
+        (each.session.name, rate(each.optimal_rate), rate(each.planned_rate))
+        for each in plan.sessions
+    ]
+    show_table(("Session", "Optimal", "Planned"), rows)
+    _explain(plan)
+
+
+def show_result(result: Result, said: Sequence[str]) -> None:
+    """A run, ending in its verdict. The notes in `said` have been printed already."""
+    show_heading(result.name, result.plans[0].network)
+    if len(result.phases) == 1:
+        _show_phase(result.phases[0])
+        _explain(result.plans[0])
+    else:
+        _show_timeline(result)
+        show_assumptions(result.plans[0].network)
+    for note in result.notes:
+        if note not in said:
+            say(note, "Note: ", "yellow")
+    if result.limit_rate is not None:
+        say(f"the network sustains {rate(result.limit_rate)}.", "Limit: ")
+    say()
+    passed = "Every receiver that was measured decoded at the predicted rate, with no wrong byte."
+    run = (
+        f"{result.packet_hops:,} packet-hops in {seconds(result.phases[-1].end)} of simulated time."
+    )
+    say(f" {run}", result.verdict.upper(), _VERDICT_STYLES[result.verdict])
+    for reason in result.reasons or [passed]:
+        say(reason)
+
+
+def _show_phase(phase: PhaseResult) -> None:
+    rates = [
+        (s.name, *map(rate, (s.optimal_rate, s.planned_rate, s.measured_rate)))
+        for s in phase.sessions
+    ]
+    show_table(("Session", "Optimal", "Planned", "Measured"), rates)
+    receivers = [
+        (
+            f"{session.name}: " * (len(phase.sessions) > 1) + node,
+            *(each.status, rate(each.measured_rate), seconds(each.mean_delay)),
+            *(f"{count:,}" for count in (each.decoded_bytes, each.wrong_bytes, each.lost_bytes)),
+        )
+        for session in phase.sessions
+        for node, each in session.receivers.items()
+    ]
+    receivers.sort(key=lambda row: row[1] == "pass")
+    titles = ("Receiver", "Status", "Measured", "Delay", "Decoded bytes", "Wrong", "Lost")
+    show_first(titles, receivers, _MOST_ROWS, words=2)
+    links = [
+        (
+            wording.link_name(each),
+            f"{each.utilisation:.1%}",
+            each.peak_queue,
+            each.drops,
+            each.losses,
+        )
+        for each in sorted(phase.links, key=lambda each: (-each.drops, -round(each.utilisation, 2)))
+    ]
+    show_first(("Busiest links", "Use", "Peak queue", "Drops", "Losses"), links, _BUSIEST)
+    for session in phase.sessions:
+        if session.arrived_packets:
+            share = (session.redundant_packets or 0) / session.arrived_packets
+            text = f"headers take {session.header_overhead:.1%}; {share:.1%} of packets brought nothing new."
+            say(text, f"RLNC in {session.name}: ")
+
+
+def _show_timeline(result: Result) -> None:
+    rates, events = [], []
+    for phase, plan in zip(result.phases, result.plans, strict=True):
+        for session, planned in zip(phase.sessions, plan.sessions, strict=True):
+            measured = "too short" if session.measured_rate is None else rate(session.measured_rate)
+            figures = rate(session.optimal_rate), rate(session.planned_rate), measured
+            rates.append(
+                (seconds(phase.start), session.name, wording.cause(plan, planned), *figures)
+            )
+        if phase.start:
+            firsts = [r.first_byte for s in phase.sessions for r in s.receivers.values()]
+            first = max((each for each in firsts if each is not None), default=None)
+            times = seconds(first), seconds(phase.settle), f"{phase.lost_bytes:,}"
+            events.append((seconds(phase.start), "; ".join(phase.events), *times))
+    show_table(("From", "Session", "Limited by", "Optimal", "Planned", "Measured"), rates, words=3)
+    show_table(("At", "Event", "First byte", "Settled", "Lost bytes"), events, words=2)
+
+
+def show_comparison(scenario: Scenario, document: dict[str, Any]) -> None:
+    """A comparison, from its JSON document."""
+
+    def figure(name: str, unit: str = "_bps") -> str:
+        shown = (
+            rate
+            if unit
+            else lambda value: f"{value:,}" if isinstance(value, int) else f"{value:.5g}"
+        )
+        if bounds := document.get(f"{name}_bounds{unit}"):
+            low, high = bounds
+            return (
+                f"at least {shown(low)}"
+                if high is None
+                else f"{shown(low)} to {shown(high)} (bounds)"
+            )
+        return "–" if document[name + unit] is None else shown(document[name + unit])
+
+    titles = {
+        "connectivity": "Least pairwise connectivity (a bound)",
+        "steiner_strength": "Steiner strength (a bound)",
+        "coded": "Network coding",
+        "tree_packing": "Steiner tree packing",
+        "overlay": "Overlay of the members",
+        "all_unicast": "All unicast",
+        "widest_tree": "Widest Steiner tree",
+    }
+    efficiency = {name: f"{value:.3f}" for name, value in document["bandwidth_efficiency"].items()}
+    show_heading(scenario.name, scenario.network)
+    rows = [(title, figure(name), efficiency.get(name, "")) for name, title in titles.items()]
+    show_table(("Strategy", "Rate", "Bandwidth efficiency"), rows)
+    say(figure("coding_advantage", ""), "Coding advantage: ")
+    if "steiner_trees" in document:
+        say(figure("steiner_trees", ""), "Steiner trees: ")
+    show_assumptions(scenario.network)

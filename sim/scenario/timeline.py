@@ -1,0 +1,191 @@
+"""Playing a scenario's events on paper: every one is checked before anything runs."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import groupby
+from typing import Any
+
+from planner.errors import InputError, did_you_mean, located, some_of
+from planner.network.model import Network
+from planner.network.session import Session
+from planner.network.units import format_rate, format_time
+from sim.scenario.building import Builder, listed_session
+from sim.scenario.model import Phase
+from sim.scenario.resolved import describe_link, describe_session, exact_rate, exact_time
+from sim.scenario.schema import EventSpec
+
+# Each action, and the other keys that may go with it.
+_ACTIONS = {
+    "join": {"session", "links"},
+    "leave": {"session"},
+    "move_source": {"session"},
+    "start": set(),
+    "stop": set(),
+    "link_down": set(),
+    "link_up": set(),
+    "link": {"capacity"},
+}
+
+
+class Timeline:
+    """The state of things as the events come. `resolved` has those events, written out in full."""
+
+    def __init__(self, builder: Builder, network: Network, sessions: Sequence[Session]) -> None:
+        self._builder, self._network = builder, network
+        self._sessions = {session.name: session for session in sessions}
+        self._named = len(sessions)
+        self._down: set[int] = set()
+        self.resolved: list[dict[str, Any]] = []
+
+    def play(self, events: Sequence[EventSpec], duration: float | None) -> tuple[Phase, ...]:
+        """A phase from the start, and one from each later time that has events."""
+        phases = [self._phase(0.0, [])]
+        ordered = sorted(enumerate(events), key=lambda item: item[1].at)
+        for time, together in groupby(ordered, key=lambda item: item[1].at):
+            phase = self._phase(time, [self._apply(*each, duration) for each in together])
+            phases[len(phases) if time else 0 :] = [phase]
+        idle = [replace(link, capacity=0.0) for link in self._network.links]
+        return tuple(
+            phase
+            if len(phase.network.links) == len(idle)
+            else replace(
+                phase,
+                network=replace(
+                    self._network, links=(*phase.network.links, *idle[len(phase.network.links) :])
+                ),
+            )
+            for phase in phases
+        )
+
+    def _phase(self, start: float, events: list[str]) -> Phase:
+        network = self._network
+        if self._down:
+            links = enumerate(network.links)
+            up = (replace(link, capacity=0.0) if n in self._down else link for n, link in links)
+            network = replace(network, links=tuple(up))
+        return Phase(start, network, tuple(self._sessions.values()), tuple(events))
+
+    def _apply(self, number: int, event: EventSpec, duration: float | None) -> str:
+        """Apply one event, and say in words what it did."""
+        brought = (
+            self._builder.links(event.links, ("events", number, "links")) if event.links else ()
+        )
+        with located(self._builder.document.place("events", number)):
+            if duration is not None and event.at >= duration:
+                raise InputError(
+                    f"the event at {format_time(event.at)} is past the end of the run at "
+                    f"{format_time(duration)}. Move it, or lengthen simulation.duration."
+                )
+            action = _action(event)
+            self.resolved.append({"at": exact_time(event.at), action: getattr(event, action)})
+            if brought:
+                self._network = replace(self._network, links=self._network.links + brought)
+                self.resolved[-1]["links"] = [describe_link(link) for link in brought]
+            if action == "start":
+                return self._start(event, self._builder.document.root["events"][number]["start"])
+            if action == "stop":
+                return f"session {self._sessions.pop(self._session(event.stop).name).name} stops"
+            if action.startswith("link"):
+                return self._change_link(action, getattr(event, action), event.capacity)
+            return self._change_members(
+                action, getattr(event, action), self._session(event.session)
+            )
+
+    def _session(self, name: str | None) -> Session:
+        running = f"The running sessions are: {some_of(list(self._sessions)) or 'none'}."
+        if name is None and len(self._sessions) != 1:
+            raise InputError(f"the event must name its `session`. {running}")
+        if name is not None and name not in self._sessions:
+            hint = did_you_mean(name, self._sessions) or f" {running}"
+            raise InputError(f"no session {name!r} runs at that time.{hint}")
+        return self._sessions[name or next(iter(self._sessions))]
+
+    def _start(self, event: EventSpec, raw: dict[str, Any]) -> str:
+        assert event.start
+        self._named += 1
+        name = event.start.name or f"session-{self._named}"
+        if name in self._sessions:
+            raise InputError(f"session {name!r} is already running. Give the new one another name.")
+        if event.start.model_fields_set & {"random_members", "count"}:
+            raise InputError("a session that starts later must name its source and receivers.")
+        self._sessions[name] = listed_session(event.start, raw, self._network, name)
+        self.resolved[-1]["start"] = describe_session(self._sessions[name])
+        return f"session {name} starts"
+
+    def _change_members(self, action: str, node: str, session: Session) -> str:
+        self._network.require_node(node)
+        change = {"join": _joined, "leave": _left, "move_source": _moved}[action]
+        self._sessions[session.name] = replace(change(session, node), paths=None)
+        self.resolved[-1]["session"] = session.name
+        if action == "move_source":
+            return f"the source of {session.name} moves to {node}"
+        return f"{node} {action}s {session.name}"
+
+    def _change_link(self, action: str, ends: list[str], capacity: float | None) -> str:
+        for node in ends:
+            self._network.require_node(node)
+        links, name = list(self._network.links), " – ".join(ends)
+        chosen = {
+            number
+            for number, link in enumerate(links)
+            if ends == [link.tail, link.head]
+            or (link.duplex != "one-way" and ends == [link.head, link.tail])
+        }
+        if not chosen:
+            raise InputError(
+                f"no link leads from {ends[0]!r} to {ends[1]!r}. Name the ends of one."
+            )
+        if action == "link":
+            if capacity is None:
+                raise InputError("`link` needs the new `capacity`. Add it.")
+            capacity *= self._builder.scale
+            for number in chosen:
+                links[number] = replace(links[number], capacity=capacity)
+            self._network = replace(self._network, links=tuple(links))
+            self.resolved[-1]["capacity"] = exact_rate(capacity)
+            return f"{name} changes to {format_rate(capacity)}"
+        going_down = action == "link_down"
+        if (chosen <= self._down) if going_down else chosen.isdisjoint(self._down):
+            raise InputError(f"the link {name} is already {action[5:]}. Remove the event.")
+        self._down = self._down | chosen if going_down else self._down - chosen
+        return f"{name} {'fails' if going_down else 'is repaired'}"
+
+
+def _action(event: EventSpec) -> str:
+    actions = [key for key in _ACTIONS if key in event.model_fields_set]
+    if len(actions) != 1:
+        raise InputError(
+            f"the event has {' and '.join(actions) or 'no action'}. Give it exactly one of "
+            f"{', '.join(_ACTIONS)}."
+        )
+    if stray := event.model_fields_set - {"at", *actions, *_ACTIONS[actions[0]]}:
+        raise InputError(f"`{min(stray)}` does not go with `{actions[0]}`. Remove it.")
+    return actions[0]
+
+
+def _joined(session: Session, node: str) -> Session:
+    if node in session.receivers or session.sources == (node,):
+        raise InputError(f"{node!r} is already a member of {session.name!r}. Remove the join.")
+    return replace(session, receivers=(*session.receivers, node))
+
+
+def _left(session: Session, node: str) -> Session:
+    if node not in session.members:
+        raise InputError(f"{node!r} is not a member of {session.name!r} then. Remove the leave.")
+    if session.sources == (node,):
+        raise InputError(f"{node!r} is the only source. Use `stop`, or `move_source` first.")
+    shares = {
+        s: share for s, share in zip(session.sources, session.shares, strict=True) if s != node
+    }
+    receivers = tuple(each for each in session.receivers if each != node and [each] != [*shares])
+    return replace(session, sources=(*shares,), shares=(*shares.values(),), receivers=receivers)
+
+
+def _moved(session: Session, node: str) -> Session:
+    """A receiver that becomes the source trades places with it, so the group stays the same."""
+    if len(session.sources) > 1:
+        raise InputError(f"{session.name!r} has several sources. Stop it and start another.")
+    if node in session.sources:
+        raise InputError(f"{node!r} is already the source of {session.name!r}. Remove the event.")
+    receivers = tuple(session.sources[0] if each == node else each for each in session.receivers)
+    return replace(session, sources=(node,), receivers=receivers)
