@@ -12,7 +12,7 @@ from sim.engine.traffic import Epoch
 from sim.result import Limit, LinkResult, PhaseResult, ReceiverResult, Series, SessionResult, Status
 
 # The share of the offered rate that a receiver must decode.
-THRESHOLD, RLNC_THRESHOLD = 0.99, 0.92
+THRESHOLD, RLNC_THRESHOLD = 0.99, 0.90
 _JITTER = 3  # generations by which a short window may be off without any fault
 
 

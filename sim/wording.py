@@ -1,11 +1,13 @@
 """Phrases that the terminal and the report share."""
 
+from collections.abc import Sequence
+
 from planner.codes.model import Code, Rlnc
 from planner.errors import some_of
 from planner.network.model import Network
 from planner.network.units import format_rate, format_time
 from planner.plan import Plan, SessionPlan
-from sim.result import LinkResult
+from sim.result import LinkResult, SessionResult
 
 _NOTHING = "–"
 
@@ -33,6 +35,17 @@ def size_of(network: Network) -> str:
 def link_name(link: LinkResult) -> str:
     """A half-duplex link, or one direction of another."""
     return f"{link.tail} {'–' if link.duplex == 'half' else '→'} {link.head}"
+
+
+def busiest_first(links: Sequence[LinkResult]) -> list[LinkResult]:
+    """Links with drops, and then the fullest."""
+    return sorted(links, key=lambda link: (-link.drops, -round(link.utilisation, 2)))
+
+
+def overhead(session: SessionResult) -> str:
+    """What RLNC spends on other things than new payload."""
+    share = (session.redundant_packets or 0) / (session.arrived_packets or 1)
+    return f"Headers take {session.header_overhead:.1%}, and {share:.1%} of packets brought nothing new."
 
 
 def cause(plan: Plan, session: SessionPlan) -> str:

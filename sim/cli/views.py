@@ -96,14 +96,12 @@ def _show_phase(phase: PhaseResult) -> None:
             each.drops,
             each.losses,
         )
-        for each in sorted(phase.links, key=lambda each: (-each.drops, -round(each.utilisation, 2)))
+        for each in wording.busiest_first(phase.links)
     ]
     show_first(("Busiest links", "Use", "Peak queue", "Drops", "Losses"), links, _BUSIEST)
     for session in phase.sessions:
         if session.arrived_packets:
-            share = (session.redundant_packets or 0) / session.arrived_packets
-            text = f"headers take {session.header_overhead:.1%}; {share:.1%} of packets brought nothing new."
-            say(text, f"RLNC in {session.name}: ")
+            say(wording.overhead(session), f"RLNC in {session.name}: ")
 
 
 def _show_timeline(result: Result) -> None:

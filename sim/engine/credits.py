@@ -31,6 +31,7 @@ class Debt:
         self.waiting: dict[str, list[Credit]] = {}
         self.in_step = False
         self.wasted = 0
+        self.moved_at = 0
 
     def add(self, credits: Iterable[Credit], extra: bool = False) -> None:
         """Let credits wait. `extra` ones were not foreseen: they were lost, or are repairs."""
@@ -50,15 +51,26 @@ class Debt:
         self._review()
         return credits
 
+    def release(self, receiver: str) -> None:
+        """Owe nothing more to a receiver that is done with the generation."""
+        self._due.pop(receiver, None)
+        self.waiting.pop(receiver, None)
+        self._review()
+
     def _review(self) -> None:
-        most = max(self._due.values())
+        most = max(self._due.values(), default=0)
         self.in_step = all(due < most or node in self.waiting for node, due in self._due.items())
 
 
-def choose(debts: Mapping[int, Debt], generations: list[int]) -> int:
-    """The oldest of the waiting generations that is in step; failing that, the least wasteful.
+def choose(debts: Mapping[int, Debt], waiting: list[int], oldest: int, overdue: int) -> int | None:
+    """The oldest waiting generation that is in step; failing that, the least wasteful.
 
-    On a dependency cycle none is in step at first, and one packet out of step starts it off.
+    On a dependency cycle none is in step at first, and one packet out of step starts it off. Only
+    a generation that has stood still since `overdue` may go so, since the credits that it lacks
+    could be near. The `oldest` of all then goes first, because every receiver is waiting for it.
     """
-    in_step = next((number for number in generations if debts[number].in_step), None)
-    return min(generations, key=lambda n: debts[n].wasted) if in_step is None else in_step
+    for number in waiting:
+        if debts[number].in_step or (number == oldest and debts[number].moved_at <= overdue):
+            return number
+    stuck = (number for number in waiting if debts[number].moved_at <= overdue)
+    return min(stuck, key=lambda number: debts[number].wasted, default=None)

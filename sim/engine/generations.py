@@ -19,25 +19,11 @@ from planner.arrays import Bytes
 from sim.engine.content import content_row
 from sim.engine.credits import Credit, choose
 from sim.engine.links import ARRIVES, DOWN
-from sim.engine.routes import Route, lay_routes
+from sim.engine.routes import Generation, Route, lay_routes
 from sim.engine.span import Layout, Span
 from sim.engine.traffic import Epoch, World
 
-
-@dataclass(eq=False)
-class Generation:
-    """`uses` counts its symbols by the planned symbol whose paths they take.
-
-    `expected` has the receivers that are not done with it, and the credits on their way to each.
-    """
-
-    number: int
-    born: int
-    first_symbol: int
-    sent: Bytes
-    uses: list[int]
-    expected: dict[str, int]
-    spans: dict[str, Span] = field(default_factory=dict)
+_PATIENCE = 2  # periods for which a route waits for credits before it sends out of step
 
 
 class Carrier(Protocol):
@@ -76,6 +62,7 @@ class RlncEpoch:
             for node in dict.fromkeys(route.tail for route in self._routes)
         }
         self._window = math.ceil(2 * pace.latency / pace.period)
+        self._patience = _PATIENCE * epoch.period
         self._unacknowledged = 0
         self._acknowledged = world.clock.event()
         self.open: dict[int, Generation] = {}
@@ -131,7 +118,9 @@ class RlncEpoch:
         self, generation: Generation, credits: Iterable[Credit], extra: bool = False
     ) -> None:
         """Queue each credit for its next route, or count it in at its receiver."""
+        now = int(self._world.clock.now)
         by_route: dict[int, list[Credit]] = {}
+        arrived = []
         for credit in credits:
             if credit.receiver not in generation.expected:
                 continue
@@ -139,26 +128,34 @@ class RlncEpoch:
                 by_route.setdefault(credit.ahead[0], []).append(credit)
             else:
                 generation.expected[credit.receiver] -= 1
-                self._review(generation, credit.receiver)
-        for number, waiting in by_route.items() if generation.expected else ():
-            route = self._routes[number]
-            route.owe(generation.number, generation.uses, waiting, extra)
-            if not route.awake:
-                route.awake = True
-                self._after(max(route.free_at - int(self._world.clock.now), 0), self._send, route)
+                arrived.append(credit.receiver)
+        for number, waiting in by_route.items():
+            self._routes[number].owe(generation, waiting, extra, now)
+            self._wake(self._routes[number])
+        for receiver in dict.fromkeys(arrived):
+            self._review(generation, receiver)
+
+    def _wake(self, route: Route) -> None:
+        if not route.awake:
+            route.awake = True
+            self._after(max(route.free_at - int(self._world.clock.now), 0), self._send, route)
+
+    def _ring(self, route: Route) -> None:
+        route.alarmed = False
+        self._wake(route)
 
     def _send(self, route: Route) -> None:
-        if not route.waiting:
+        now = int(self._world.clock.now)
+        number = choose(route.debts, route.waiting, next(iter(self.open), 0), now - self._patience)
+        if number is None:
             route.awake = False
+            if route.waiting and not route.alarmed:
+                route.alarmed = True
+                self._after(self._epoch.period // 2 + 1, self._ring, route)
             return
-        generation = self.open[choose(route.debts, route.waiting)]
-        debt = route.debts[generation.number]
-        credits = debt.pay()
-        if not debt.waiting:
-            route.waiting.remove(generation.number)
+        generation, credits = self.open[number], route.pay(number, now)
         packet = generation.spans[route.tail].mixture(self._rngs[route.tail])
         self._cross(route, 0, generation, packet, credits)
-        route.free_at = int(self._world.clock.now) + route.interval
         self._after(route.interval, self._send, route)
 
     def _cross(
@@ -213,11 +210,12 @@ class RlncEpoch:
         if generation.expected.pop(receiver, None) is None:
             return
         self._carrier.finish(self._epoch, generation, receiver, decoded)
+        for route in self._routes:
+            if receiver in route.users:
+                route.release(generation, receiver)
         if not generation.expected:
             del self.open[generation.number]
             generation.spans.clear()
-            for route in self._routes:
-                route.forget(generation.number)
             self._after(self._feedback[receiver], self._acknowledge)
 
     def _acknowledge(self) -> None:

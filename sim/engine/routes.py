@@ -7,10 +7,28 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from planner.arrays import Bytes
+from sim.engine.span import Span
 from sim.engine.credits import Credit, Debt
 from sim.engine.traffic import Epoch, World
 
 _MOST_CATCH_UP = 2.0  # times the planned rate, on a link that has room to spare
+
+
+@dataclass(eq=False)
+class Generation:
+    """`uses` counts its symbols by the planned symbol whose paths they take.
+
+    `expected` has the receivers that are not done with it, and the credits on their way to each.
+    """
+
+    number: int
+    born: int
+    first_symbol: int
+    sent: Bytes
+    uses: list[int]
+    expected: dict[str, int]
+    spans: dict[str, Span] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -31,22 +49,37 @@ class Route:
     waiting: list[int] = field(default_factory=list)
     free_at: int = 0
     awake: bool = False
+    alarmed: bool = False
 
-    def owe(
-        self, generation: int, uses: Sequence[int], credits: Iterable[Credit], extra: bool
-    ) -> None:
-        """Add credits of a generation that takes each planned symbol's paths `uses` times."""
-        if generation not in self.debts:
-            due = {node: sum(uses[s] for s in symbols) for node, symbols in self.users.items()}
-            self.debts[generation] = Debt(due)
-        if not self.debts[generation].waiting:
-            insort(self.waiting, generation)
-        self.debts[generation].add(credits, extra)
+    def owe(self, generation: Generation, credits: Iterable[Credit], extra: bool, now: int) -> None:
+        """Let a generation's credits wait here."""
+        if generation.number not in self.debts:
+            users = ((node, own) for node, own in self.users.items() if node in generation.expected)
+            due = {node: sum(generation.uses[symbol] for symbol in own) for node, own in users}
+            self.debts[generation.number] = Debt(due)
+        debt = self.debts[generation.number]
+        if not debt.waiting:
+            insort(self.waiting, generation.number)
+            debt.moved_at = now
+        debt.add(credits, extra)
 
-    def forget(self, generation: int) -> None:
-        """Drop a generation that every receiver is done with."""
-        if (debt := self.debts.pop(generation, None)) and debt.waiting:
+    def pay(self, generation: int, now: int) -> list[Credit]:
+        """Take the credits for one packet of a generation."""
+        debt = self.debts[generation]
+        credits, debt.moved_at, self.free_at = debt.pay(), now, now + self.interval
+        if not debt.waiting:
             self.waiting.remove(generation)
+        return credits
+
+    def release(self, generation: Generation, receiver: str) -> None:
+        """Owe nothing more of a generation to a receiver that is done with it."""
+        if debt := self.debts.get(generation.number):
+            was_waiting = bool(debt.waiting)
+            debt.release(receiver)
+            if was_waiting and not debt.waiting:
+                self.waiting.remove(generation.number)
+            if generation.expected.keys().isdisjoint(self.users):
+                del self.debts[generation.number]
 
 
 def lay_routes(world: World, epoch: Epoch) -> tuple[list[Route], dict[str, list[Credit]]]:

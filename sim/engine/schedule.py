@@ -18,7 +18,7 @@ from sim.options import SimulationOptions
 STEADY_PERIODS = 50  # a window of so many generations is long enough to judge by its rate alone
 _DEFAULT_PERIODS = 200
 _SECONDS_PER_HOP = {False: 3e-7, True: 4e-5}  # of wall time, for planned codes and for RLNC
-_QUICK, _BEARABLE, _SLOW = 2.0, 20.0, 60.0  # seconds of wall time
+_QUICK, _BEARABLE, _SLOW = 5.0, 20.0, 60.0  # seconds of wall time
 
 
 @dataclass(frozen=True)
