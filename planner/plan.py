@@ -11,10 +11,10 @@ from typing import Any
 from planner.codes.model import Code, Rlnc
 from planner.errors import InputError, did_you_mean
 from planner.files import write_json
-from planner.saving import describe_plan
 from planner.network.model import Network
 from planner.network.session import Session
 from planner.options import PlanOptions, Stage
+from planner.saving import describe_plan
 from planner.streams.dependencies import CycleClass, classify, example_cycle
 from planner.streams.model import Streams
 from planner.tables import html_table

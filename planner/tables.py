@@ -39,9 +39,11 @@ def csv_cell(value: object) -> object:
     return value
 
 
-def write_csv(path: str | Path, rows: Sequence[Mapping[str, object]]) -> None:
-    """Write rows atomically, under every column that any of them has."""
-    columns = list(dict.fromkeys(name for row in rows for name in row))
+def write_csv(
+    path: str | Path, rows: Sequence[Mapping[str, object]], columns: Sequence[str] = ()
+) -> None:
+    """Write rows atomically. By default the columns are the first row's."""
+    columns = columns or list(rows[0] if rows else ())
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(csv_cell, columns))

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from planner.errors import some_of
-from planner.network.model import Network
 from planner.plan import Plan
 from sim import wording
-from sim.cli.terminal import say, show_first, show_table
 from sim.cli.inspection import show_assumptions, show_heading
+from sim.cli.terminal import say, show_first, show_table
 from sim.result import PhaseResult, Result
 from sim.scenario.model import Scenario
 from sim.wording import rate, seconds

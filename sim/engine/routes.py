@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from bisect import insort
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from planner.arrays import Bytes
-from sim.engine.span import Span
 from sim.engine.credits import Credit, Debt
+from sim.engine.span import Span
 from sim.engine.traffic import Epoch, World
 
 _MOST_CATCH_UP = 2.0  # times the planned rate, on a link that has room to spare

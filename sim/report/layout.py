@@ -14,7 +14,9 @@ _MOST_FOR_STRESS = 300  # nodes; the better layout takes cubic time
 _MOST_TO_SEPARATE = 1500
 
 
-def arrange(network: Network, nodes: Sequence[str], links: Sequence[int], top: str | None) -> Floats:
+def arrange(
+    network: Network, nodes: Sequence[str], links: Sequence[int], top: str | None
+) -> Floats:
     """A point for each node: by its coordinates if most have them, or else with `top` on top."""
     graph = nx.Graph()
     graph.add_nodes_from(nodes)
@@ -35,7 +37,9 @@ def arrange(network: Network, nodes: Sequence[str], links: Sequence[int], top: s
     return np.column_stack([points.real, points.imag])
 
 
-def _by_coordinates(graph: nx.Graph, known: dict[str, tuple[float, float]], degrees: bool) -> Floats:
+def _by_coordinates(
+    graph: nx.Graph, known: dict[str, tuple[float, float]], degrees: bool
+) -> Floats:
     placed = {node: np.array(point) for node, point in known.items()}
     centre = np.mean(list(placed.values()), axis=0)
     for layer in nx.bfs_layers(graph, list(known)):
@@ -49,7 +53,9 @@ def fit(points: Floats, width: int) -> tuple[Floats, int]:
     """The points in pixels, with none on top of another, and the height that they need."""
     span = np.maximum(np.ptp(points, axis=0), 1e-3 * np.ptp(points) + 1e-12)
     tallest = min(1.5 * width, 380 + 9 * len(points), 820)
-    height = round(float(np.clip(width * span[1] / span[0], min(0.9 * width, 0.7 * tallest), tallest)))
+    height = round(
+        float(np.clip(width * span[1] / span[0], min(0.9 * width, 0.7 * tallest), tallest))
+    )
     room = np.array([width, height]) - 2 * _MARGIN
     scale = np.minimum(room / span, 1.6 * (room / span).min())  # a little stretch fills the canvas
     middle = (points.min(axis=0) + points.max(axis=0)) / 2

@@ -52,7 +52,8 @@ def _data(result: Result, painter: Painter) -> dict[str, Any]:
                 "end": phase.end,
                 "events": "; ".join(phase.events),
                 "sessions": [
-                    {"name": session.name, "offered": session.offered_rate} | _drawing(painter, plan, planned)
+                    {"name": session.name, "offered": session.offered_rate}
+                    | _drawing(painter, plan, planned)
                     for session, planned in zip(phase.sessions, plan.sessions, strict=True)
                 ],
             }

@@ -80,7 +80,9 @@ class Painter:
             used = {arc // 2 for plan in plans for arc in plan.load}
             self._links = sorted(used.union(*(each.prices for each in sessions)))
             ends = [node for link in self._links for node in network.ends(2 * link)]
-            self._nodes = list(dict.fromkeys(ends + [n for s in sessions for n in s.session.members]))
+            self._nodes = list(
+                dict.fromkeys(ends + [n for s in sessions for n in s.session.members])
+            )
         top = sessions[0].session.sources[0] if sessions else None
         self._points = arrange(network, self._nodes, self._links, top)
         self._fitted: dict[int, tuple[dict[str, complex], int]] = {}
@@ -94,17 +96,29 @@ class Painter:
         load = plan.streams.load if plan.streams else plan.load or {}
         busy = {node for arc in load for node in network.ends(arc)}.union(plan.session.members)
         radius = min(max(0.16 * math.sqrt(width * height / len(at)), 2.5), 9.0)
-        links = [n for n in self._links if self.whole or {2 * n, 2 * n + 1} & load.keys() or n in plan.prices]
+        links = [
+            n
+            for n in self._links
+            if self.whole or {2 * n, 2 * n + 1} & load.keys() or n in plan.prices
+        ]
         shown = busy.union(*(network.ends(2 * link) for link in links))
         dots = [_dot(plan, node, at[node], radius) for node in at if self.whole or node in shown]
         strokes = _strokes(network, plan, load, links, at, radius)
         canvas = Canvas(width, height)
         for dot in dots:
             canvas.reserve(*dot.at, dot.radius + 1, dot.radius + 1)
-        ranked = sorted(dots, key=lambda dot: (dot.role == "relay", not dot.codes, dot.name not in busy))
-        named = [dot for dot in ranked if self.whole or dot.role != "relay" or len(dots) <= _MOST_DRAWN_WHOLE]
+        ranked = sorted(
+            dots, key=lambda dot: (dot.role == "relay", not dot.codes, dot.name not in busy)
+        )
+        named = [
+            dot
+            for dot in ranked
+            if self.whole or dot.role != "relay" or len(dots) <= _MOST_DRAWN_WHOLE
+        ]
         node_labels = [label for dot in named if (label := _name(canvas, dot, strokes))]
-        return Picture(width, height, dots, strokes, node_labels, _arc_labels(canvas, plan, load, strokes))
+        return Picture(
+            width, height, dots, strokes, node_labels, _arc_labels(canvas, plan, load, strokes)
+        )
 
 
 def _point(at: complex) -> Point:
@@ -113,9 +127,17 @@ def _point(at: complex) -> Point:
 
 def _dot(plan: SessionPlan, node: str, at: complex, radius: float) -> Dot:
     session = plan.session
-    role = "source" if node in session.sources else "receiver" if node in session.receivers else "relay"
+    role = (
+        "source"
+        if node in session.sources
+        else "receiver"
+        if node in session.receivers
+        else "relay"
+    )
     codes = isinstance(plan.code, Code) and node in plan.code.coding_nodes
-    return Dot(node, _point(at), round(radius * 0.7 if role == "relay" else max(radius, 5), 1), role, codes)
+    return Dot(
+        node, _point(at), round(radius * 0.7 if role == "relay" else max(radius, 5), 1), role, codes
+    )
 
 
 def _strokes(
@@ -135,14 +157,24 @@ def _strokes(
     for arcs in bundles.values():
         for place, arc in enumerate(arcs):
             (tail, head), link, used = network.ends(arc), network.links[arc // 2], arc in load
-            bend = (place - (len(arcs) - 1) / 2) * min(3.2 * radius, 120 / len(arcs)) * (1 if tail < head else -1)
+            bend = (
+                (place - (len(arcs) - 1) / 2)
+                * min(3.2 * radius, 120 / len(arcs))
+                * (1 if tail < head else -1)
+            )
             width = 1 + 0.33 * radius * load[arc] / heaviest if used else 1.0
             title = f"{link}, {format_rate(link.capacity)}"
             title += f": {format_rate(load[arc])} from {tail} to {head}" if used else ""
             kind = "bottleneck" if arc // 2 in plan.prices else "flow" if used else "idle"
-            curve, tip = _arrow(at[tail], at[head], bend, radius + 2, (3 + 0.5 * radius + width) * used)
+            curve, tip = _arrow(
+                at[tail], at[head], bend, radius + 2, (3 + 0.5 * radius + width) * used
+            )
             on_cycle, down = used and (tail, head) in cycle, not link.capacity
-            strokes.append(Stroke(arc if used else None, curve, tip, round(width, 1), kind, on_cycle, down, title))
+            strokes.append(
+                Stroke(
+                    arc if used else None, curve, tip, round(width, 1), kind, on_cycle, down, title
+                )
+            )
     return sorted(strokes, key=lambda stroke: (stroke.arc is not None, stroke.kind == "bottleneck"))
 
 
@@ -156,7 +188,9 @@ def _arrow(
     heading = cmath.rect(1, cmath.phase(end - control))
     tip = end - heading * min(clearance, abs(end - start) / 3)
     base, wing = tip - heading * head, 0.42j * heading * head
-    return tuple(map(_point, (start, control, base))), tuple(map(_point, (tip, base + wing, base - wing)))
+    return tuple(map(_point, (start, control, base))), tuple(
+        map(_point, (tip, base + wing, base - wing))
+    )
 
 
 def _name(canvas: Canvas, dot: Dot, strokes: Sequence[Stroke]) -> Label | None:
@@ -175,7 +209,10 @@ def _name(canvas: Canvas, dot: Dot, strokes: Sequence[Stroke]) -> Label | None:
     sides = sorted((-1j, 1j, 1, -1, 1 - 1j, -1 - 1j, 1 + 1j, -1 + 1j), key=crowding)
     gap = dot.radius + 1.5
     centres = [
-        (centre.real + side.real * (across + gap * (1.2 - abs(side.imag))), centre.imag + side.imag * (down + gap))
+        (
+            centre.real + side.real * (across + gap * (1.2 - abs(side.imag))),
+            centre.imag + side.imag * (down + gap),
+        )
         for side in map(complex, sides)
     ]
     return canvas.place(text, size, centres)
@@ -186,12 +223,18 @@ def _arc_labels(
 ) -> dict[int, Label]:
     texts = combinations_by_arc(plan.code) if isinstance(plan.code, Code) else {}
     if not texts and len(load) <= _MOST_LABELLED_ARCS:
-        texts = {arc: format_rate(rate).replace("bit/s", "").replace(" ", "") for arc, rate in load.items()}
+        texts = {
+            arc: format_rate(rate).replace("bit/s", "").replace(" ", "")
+            for arc, rate in load.items()
+        }
     labels = {}
     for stroke in strokes:
         if stroke.arc is not None and stroke.arc in texts:
             start, control, end = (complex(*point) for point in stroke.curve)
-            along = [(1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end for t in (0.55, 0.4, 0.7, 0.28)]
+            along = [
+                (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
+                for t in (0.55, 0.4, 0.7, 0.28)
+            ]
             if label := canvas.place(shortened(texts[stroke.arc]), 11, map(_point, along)):
                 labels[stroke.arc] = label
     return labels

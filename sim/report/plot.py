@@ -33,14 +33,24 @@ def plot_plan(plan: Plan, path: str | Path) -> None:
     figure = Figure(figsize=(width / 72, height / 72))
     for number, (each, picture) in enumerate(zip(plan.sessions, pictures, strict=True)):
         row, column = divmod(number, columns)
-        axes = figure.add_axes((column / columns, 1 - (row + 1) * panel / height, 1 / columns, panel / height))
+        axes = figure.add_axes(
+            (column / columns, 1 - (row + 1) * panel / height, 1 / columns, panel / height)
+        )
         axes.set(xlim=(0, _WIDTH), ylim=(picture.height, -_TITLE))
         axes.set_axis_off()
         title = f"{shortened(each.session.name)}: optimum {format_rate(each.optimal_rate)}"
         title += "" if painter.whole else " (the part in use)"
         _write(axes, title, _WIDTH / 2, -_TITLE / 2, 14)
         _draw(axes, picture)
-    figure.legend(handles=_legend(pictures), loc="lower center", ncols=7, frameon=False, fontsize=10, columnspacing=1, handletextpad=0.4)
+    figure.legend(
+        handles=_legend(pictures),
+        loc="lower center",
+        ncols=7,
+        frameon=False,
+        fontsize=10,
+        columnspacing=1,
+        handletextpad=0.4,
+    )
     save_figure(figure, path)
 
 
@@ -54,13 +64,19 @@ def _draw(axes: Axes, picture: Picture) -> None:
         curve = Curve(stroke.curve, [Curve.MOVETO, Curve.CURVE3, Curve.CURVE3])
         colour, dashes = COLOURS[stroke.kind], ":" if stroke.down else "-"
         if stroke.on_cycle:
-            axes.add_patch(PathPatch(curve, fill=False, color=COLOURS["cycle"], lw=stroke.width + 8, alpha=0.5))
+            axes.add_patch(
+                PathPatch(curve, fill=False, color=COLOURS["cycle"], lw=stroke.width + 8, alpha=0.5)
+            )
         axes.add_patch(PathPatch(curve, fill=False, color=colour, lw=stroke.width, ls=dashes))
         if stroke.head:
             axes.add_patch(Polygon(stroke.head, color=colour, lw=0))
     for dot in picture.dots:
         (x, y), radius = dot.at, dot.radius
-        style: dict[str, Any] = {"facecolor": COLOURS[dot.role], "edgecolor": COLOURS["ink"], "zorder": 4}
+        style: dict[str, Any] = {
+            "facecolor": COLOURS[dot.role],
+            "edgecolor": COLOURS["ink"],
+            "zorder": 4,
+        }
         if dot.codes:
             axes.add_patch(Circle(dot.at, radius + 3.5, color=COLOURS["coding"], lw=0, zorder=3))
         square = Rectangle((x - radius, y - radius), 2 * radius, 2 * radius, **style)
@@ -71,12 +87,21 @@ def _draw(axes: Axes, picture: Picture) -> None:
 
 def _legend(pictures: list[Picture]) -> list[Line2D]:
     def marker(name: str, shape: str, label: str) -> Line2D:
-        return Line2D([], [], ls="", marker=shape, ms=9, mfc=COLOURS[name], mec=COLOURS["ink"], label=label)
+        return Line2D(
+            [], [], ls="", marker=shape, ms=9, mfc=COLOURS[name], mec=COLOURS["ink"], label=label
+        )
 
     handles = [marker("source", "s", "source"), marker("receiver", "o", "receiver")]
     if any(dot.codes for picture in pictures for dot in picture.dots):
         handles.append(marker("coding", "o", "codes"))
     strokes = [stroke for picture in pictures for stroke in picture.strokes]
     kinds = {stroke.kind for stroke in strokes} | {"cycle" for stroke in strokes if stroke.on_cycle}
-    names = {"flow": "flow", "bottleneck": "bottleneck", "idle": "unused", "cycle": "dependency cycle"}
-    return handles + [Line2D([], [], color=COLOURS[k], lw=3, label=v) for k, v in names.items() if k in kinds]
+    names = {
+        "flow": "flow",
+        "bottleneck": "bottleneck",
+        "idle": "unused",
+        "cycle": "dependency cycle",
+    }
+    return handles + [
+        Line2D([], [], color=COLOURS[k], lw=3, label=v) for k, v in names.items() if k in kinds
+    ]

@@ -1,0 +1,102 @@
+"""Grouping rows, and drawing their means with 95% confidence intervals."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from statistics import fmean, stdev
+from typing import TYPE_CHECKING, Any
+
+from sim.studies.model import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, and a marker for each so that they also differ in grey.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+MARKERS = "os^DvPX"
+
+
+def groups(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
+    """The rows by their value of a key, in the order in which the values first come."""
+    found = defaultdict(list)
+    for row in rows:
+        found[row.get(key)].append(row)
+    return dict(found)
+
+
+def where(rows: Sequence[Row], **values: object) -> list[Row]:
+    """The rows that have these values."""
+    return [row for row in rows if all(row.get(key) == value for key, value in values.items())]
+
+
+def column(rows: Sequence[Row], key: str) -> list[Any]:
+    """A column's values, without the missing ones."""
+    return [row[key] for row in rows if row.get(key) is not None]
+
+
+def mean(rows: Sequence[Row], key: str) -> float:
+    """A column's mean; NaN if it is empty."""
+    return fmean(column(rows, key) or [float("nan")])
+
+
+def claim(text: str, holds: bool, measured: str) -> str:
+    """A claim beside what was measured."""
+    return f"{'Holds' if holds else 'Does not hold'}: {text} Measured: {measured}"
+
+
+def _interval(values: Sequence[float]) -> tuple[float, float]:
+    """How far the interval reaches below and above the mean: Wilson's for shares, else Student's."""
+    from scipy import stats
+
+    middle = fmean(values)
+    if all(isinstance(value, bool) for value in values):
+        low, high = stats.binomtest(int(sum(values)), len(values)).proportion_ci(method="wilson")
+        return max(middle - low, 0.0), max(high - middle, 0.0)
+    if len(values) < 2:
+        return 0.0, 0.0
+    half = stats.t.ppf(0.975, len(values) - 1) * stdev(values) / len(values) ** 0.5
+    return half, half
+
+
+def trend(
+    axes: Axes, rows: Sequence[Row], x: str, y: str, label: str | None = None, unit: float = 1.0
+) -> None:
+    """Draw the mean of y, in `unit`s, at each x, in the next colour."""
+    points = {at: values for at, group in groups(rows, x).items() if (values := column(group, y))}
+    style = len(axes.containers) % len(PALETTE)
+    axes.errorbar(
+        list(points),
+        [fmean(values) / unit for values in points.values()],
+        [[_interval(values)[side] / unit for values in points.values()] for side in (0, 1)],
+        color=PALETTE[style],
+        marker=MARKERS[style],
+        markersize=7 - 0.6 * style,  # so that a curve on top of another still shows it
+        linestyle="" if any(isinstance(at, str) for at in points) else "-",
+        linewidth=1.4,
+        capsize=3,
+        label=label,
+    )
+
+
+def trends(
+    axes: Axes, rows: Sequence[Row], x: str, labels: Mapping[str, str], unit: float = 1.0
+) -> None:
+    """A `trend` for each of several columns, with its label."""
+    for y, label in labels.items():
+        trend(axes, rows, x, y, label, unit)
+
+
+def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) -> None:
+    """Label the axes, and add a legend if anything has a label. Text is never read as maths."""
+    for write, text in ((axes.set_xlabel, x), (axes.set_ylabel, y)):
+        write(text, parse_math=False)
+    axes.set_title(title, fontsize=10, parse_math=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", alpha=0.3)
+    axes.set_axisbelow(True)
+    if from_zero:
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    if axes.get_legend_handles_labels()[1]:
+        for entry in axes.legend(fontsize=8, framealpha=0.9).get_texts():
+            entry.set_parse_math(False)

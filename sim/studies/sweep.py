@@ -1,0 +1,220 @@
+"""A user's own grid of scenario values and seeds, as a study."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated, Any, get_args
+
+from pydantic import Field
+
+from planner.errors import InputError, located, require
+from planner.limits import MAX_SWEEP_RUNS
+from planner.options import Stage
+from planner.text import read_bytes
+from sim.scenario.document import Document, Flag
+from sim.scenario.examples import locate
+from sim.scenario.loading import read_document, resolve
+from sim.scenario.schema import ScenarioSpec, validate
+from sim.scenario.values import Count, Section, choice
+from sim.studies.charts import column, finish, groups, trend, trends
+from sim.studies.model import Row, Study, grid
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class SweepSpec(Section):
+    """The keys of a sweep file."""
+
+    version: Annotated[str, choice("1")] = "1"
+    scenario: Any
+    grid: dict[str, list[Any]] = Field(default_factory=dict)
+    seeds: Any = None
+    stop_after: Annotated[Stage, choice(*get_args(Stage))] | None = None
+
+
+class _Seeds(Section):
+    seeds: list[Count]
+
+
+@dataclass(frozen=True)
+class _Run:
+    """All that a worker needs, the topology files included, since it may share no disk."""
+
+    base: dict[str, Any]
+    files: Mapping[str, bytes]
+    stop_after: Stage | None
+
+    def __call__(self, **case: Any) -> list[Row]:
+        import planner
+        import sim
+
+        document = _variant(self.base, case)
+        with TemporaryDirectory() as folder:
+            if (name := _file_of(document)) is not None:
+                copied = Path(folder, Path(name).name)
+                copied.write_bytes(self.files[name])
+                document.root["network"]["file"] = str(copied)
+            try:
+                scenario = resolve(document, {}, "sweep", Path(folder))
+            except InputError as error:
+                raise InputError(str(error).replace(f"{folder}/", "")) from None
+        if self.stop_after:
+            options, stage = scenario.planning, self.stop_after
+            return planner.make_plan(
+                scenario.network, scenario.sessions, options, stop_after=stage
+            ).rows()
+        result = sim.simulate(scenario)
+        return [
+            {"phase": number, "session": each.name, "verdict": result.verdict}
+            | {"optimal_bps": each.optimal_rate, "planned_bps": each.planned_rate}
+            | {"measured_bps": each.measured_rate, "method": each.method, "cycles": each.cycles}
+            | {
+                "max_delay_s": max(
+                    (r.max_delay or 0.0 for r in each.receivers.values()), default=None
+                )
+            }
+            | {
+                key: sum(getattr(r, key) for r in each.receivers.values())
+                for key in ("wrong_bytes", "lost_bytes")
+            }
+            for number, phase in enumerate(result.phases)
+            for each in phase.sessions
+        ]
+
+
+def load_sweep(path: Path, overrides: Mapping[str, Any]) -> Study:
+    """Read a sweep file. `overrides` apply to its base scenario."""
+    document, _ = read_document(path)
+    with located(path):
+        spec = validate(SweepSpec, document)
+        base, folder = _base(spec.scenario, path.parent, overrides)
+        values = {key: [*map(_cell, each)] for key, each in spec.grid.items()}
+        if spec.seeds is not None:
+            require("seed" not in values, "grid", "seed", "without `seed`, since `seeds` is given")
+            values["seed"] = _seeds(document)
+        runs = math.prod(map(len, values.values()))
+        require(
+            0 < runs <= MAX_SWEEP_RUNS, "The number of runs", runs, f"from 1 to {MAX_SWEEP_RUNS:,}"
+        )
+        files = _check(base, values, document, folder)
+    digests = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+    return Study(
+        path.stem,
+        f"a sweep over {', '.join(values) or 'nothing'}",
+        lambda quick: grid(**{key: each[: 2 if quick else None] for key, each in values.items()}),
+        _Run(base, files, spec.stop_after),
+        partial(_draw, [key for key in values if key != "seed"] or ["seed"]),
+        _conclude,
+        {"scenario": base, "files": digests, "stop_after": spec.stop_after},
+    )
+
+
+def _base(scenario: Any, folder: Path, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], Path]:
+    document = Document(scenario)
+    if isinstance(scenario, str):
+        path = locate(folder / scenario if (folder / scenario).is_file() else scenario)
+        document, folder = read_document(path)[0], path.parent
+    require(
+        isinstance(document.root, dict), "scenario", scenario, "a file, an example or a mapping"
+    )
+    for key, value in overrides.items():
+        document.override(key, value)
+    return document.root, folder
+
+
+def _cell(value: Any) -> str:
+    """A grid's value as it stands in the table."""
+    return (
+        value
+        if isinstance(value, str) and value[:1] not in '[{"'
+        else json.dumps(value, ensure_ascii=False)
+    )
+
+
+def _seeds(document: Document) -> list[Any]:
+    given = document.root["seeds"]
+    listed = isinstance(given, list)
+    seeds = validate(
+        _Seeds, Document({"seeds": given if listed else [given]}, document.origins)
+    ).seeds
+    return seeds if listed else list(range(1, min(seeds[0], MAX_SWEEP_RUNS + 1) + 1))
+
+
+def _variant(base: dict[str, Any], case: Row) -> Document:
+    document = Document(copy.deepcopy(base))
+    for key, cell in case.items():
+        value = json.loads(cell) if str(cell)[:1] in ("[", "{", '"') else cell
+        document.override(key, Flag(key, value))
+    return document
+
+
+def _file_of(document: Document) -> str | None:
+    network = document.root.get("network")
+    name = network.get("file") if isinstance(network, dict) else None
+    return name if isinstance(name, str) and name else None
+
+
+def _check(
+    base: dict[str, Any], values: Mapping[str, list[Any]], sweep: Document, folder: Path
+) -> dict[str, bytes]:
+    """Refuse a sweep in which no run could start, as with a misspelt key. Gives the files that it reads."""
+    files, faults, sound = {}, [], False
+    for case in grid(**{key: each for key, each in values.items() if key != "seed"}):
+        try:
+            document = _variant(base, case)
+            if not sound:
+                sound = bool(validate(ScenarioSpec, document))
+        except InputError as error:
+            faults.append(error)
+            continue
+        if (name := _file_of(document)) is not None and name not in files:
+            files[name] = read_bytes(folder / Path(name).expanduser())
+    if not sound:
+        raise InputError(f"{sweep.place('grid')}: no run could start. {faults[0]}")
+    return files
+
+
+def _draw(keys: list[str], figure: Figure, rows: list[Row]) -> None:
+    """Rates against the first key, with a curve for each value of the second."""
+    axes, first = figure.subplots(), keys[0]
+    try:
+        placed = sorted(
+            ({**row, first: float(row.get(first, 1))} for row in rows), key=lambda row: row[first]
+        )
+    except ValueError:
+        placed = rows
+    rates = {
+        f"{name}_bps": name
+        for name in ("optimal", "planned", "measured")
+        if column(rows, f"{name}_bps")
+    }
+    last = list(rates)[-1] if rates else "optimal_bps"
+    if len(keys) == 1:
+        trends(axes, placed, first, rates, unit=1e6)
+    for value, group in groups(placed, keys[1]).items() if len(keys) > 1 else ():
+        trend(axes, group, first, last, f"{keys[1]} = {value}"[:60], unit=1e6)
+    if placed is rows:
+        names = list(groups(rows, first))
+        axes.set_xticks(names, [name[:24] for name in names], parse_math=False)
+    finish(
+        axes,
+        first,
+        f"{rates.get(last, '') * (len(keys) > 1)} session rate (Mbit/s)".strip(),
+        "Means, with 95% intervals",
+    )
+
+
+def _conclude(rows: list[Row]) -> list[str]:
+    counts = (
+        f"{len(group):,} {verdict}" for verdict, group in groups(rows, "verdict").items() if verdict
+    )
+    return [f"{len(rows):,} rows, one for each run, phase and session. {', '.join(counts)}".strip()]
