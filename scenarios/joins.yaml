@@ -1,4 +1,4 @@
-# Joins on the Abilene backbone: two newcomers hurt through competition, one through a weak link.
+# Joins on the Abilene backbone: some hurt through a weak newcomer, some through competition.
 version: 1
 network:
   defaults: {capacity: OC-192}
@@ -32,12 +32,12 @@ network:
     - [Atlanta, Washington]
     - [Washington, New York]
 sessions:
-  - {name: video, source: Kansas City, receivers: [Indianapolis]}
+  - {name: video, source: Kansas City, receivers: [Houston]}
 simulation: {duration: 12 s}
 events:
-  - {at: 2 s, join: Sunnyvale}
-  - {at: 4 s, join: New York}
-  - at: 6 s           # a node that is new to the network brings its own link
+  - {at: 2 s, join: Seattle}     # it has only two links
+  - {at: 4 s, join: New York}    # now the receivers compete for the links' directions
+  - at: 6 s                      # a node that is new to the network brings its own link
     join: Boston
     links: [{from: Boston, to: New York, capacity: OC-48, delay: 1.5 ms}]
   - {at: 8 s, leave: Boston}

@@ -92,6 +92,13 @@ class CutSystem:
     capacity: sparse.csr_array
     channels: Ints
 
+    def only(self, kept: Mask) -> "CutSystem":
+        """The same rows, with the other pairs held at 0."""
+        columns = np.flatnonzero(kept)
+        return CutSystem(
+            self.pairs[columns], self.cuts[:, columns], self.capacity[:, columns], self.channels
+        )
+
 
 def cut_system(
     routes: Routes, cuts: Sequence[Cuts], unit: Floats, capacity: Floats, also: Mask | None = None

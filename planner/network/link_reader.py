@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from planner.errors import InputError, did_you_mean, located, require_choice, some_of
@@ -26,14 +26,7 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """How to read a topology.
-
-    capacity, delay, loss, queue: for links that do not say, in bit/s, seconds and packets.
-    duplex: for links that do not say. By default `one-way` in a directed graph, else `half`.
-    capacity_attribute, delay_attribute: the attribute or column to use, if its name is unusual.
-    capacity_unit, delay_unit: the unit of bare numbers there, such as "kbps" or "ms".
-    encoding: of a text file that is neither Unicode nor Windows-1252.
-    """
+    """How to read a topology. `read_network` describes each option."""
 
     capacity: float | None = None
     delay: float | None = None
@@ -45,6 +38,7 @@ class ReadOptions:
     delay_attribute: str | None = None
     delay_unit: str | None = None
     encoding: str | None = None
+    allow_missing: bool = False
 
 
 class LinkReader:
@@ -60,7 +54,6 @@ class LinkReader:
         self.options, self.names, self.degrees = options, names, degrees
         self.decimal = draft.decimal
         self.tally: Counter[str] = Counter()
-        self.lacking: list[str] = []
         self.attributes = list(dict.fromkeys(n for link in draft.links for n in link.attributes))
         self.chosen = {
             meaning: self._existing(name)
@@ -81,7 +74,8 @@ class LinkReader:
         listed = some_of([repr(name) for name in self.attributes], 12)
         return f" The links' attributes are {listed}." if listed else ""
 
-    def read(self, link: DraftLink) -> Link:
+    def read(self, link: DraftLink) -> tuple[Link, bool]:
+        """The link, and whether it has a capacity."""
         for end in (link.tail, link.head):
             if end not in self.names:
                 raise InputError(f"no node has the id {end!r}. Add the node, or mend the link.")
@@ -90,8 +84,6 @@ class LinkReader:
         found = by_meaning(values) | self.chosen
         given = {meaning: (name, values[name]) for meaning, name in found.items() if name in values}
         capacity = self._capacity(values, given.get("capacity"))
-        if capacity is None:
-            self.lacking.append(f"{tail} – {head}")
         loss, queue = self.options.loss, self.options.queue
         if "loss" in given:
             name, text = given["loss"]
@@ -99,7 +91,8 @@ class LinkReader:
         if "queue" in given:
             queue = units.parse_count(given["queue"][1], self.decimal)
         delay = self._delay(given, tail, head)
-        return Link(tail, head, capacity or 0.0, delay, loss, queue, self._duplex(link, given))
+        duplex = self._duplex(link, given)
+        return Link(tail, head, capacity or 0.0, delay, loss, queue, duplex), capacity is not None
 
     def _capacity(self, values: Mapping[str, str], given: tuple[str, str] | None) -> float | None:
         if "capacity" not in self.chosen and (not given or given[0] == "LinkSpeed"):
@@ -162,14 +155,14 @@ class LinkReader:
         self.tally[f"Links are {_DUPLEX_MEANINGS[mode]}"] += 1
         return mode
 
-    def require_capacities(self) -> None:
-        if self.lacking:
-            raise InputError(
-                f"{count_links(len(self.lacking))} {'has' if len(self.lacking) == 1 else 'have'} no "
-                f"capacity: {some_of(self.lacking)}. Give such links one with --capacity RATE "
-                "(network.defaults.capacity), or name the attribute that holds it with "
-                f"--capacity-attribute.{self._on_offer()}"
-            )
+    def complaint(self, lacking: Sequence[str]) -> str:
+        """What to say of the links that have no capacity."""
+        return (
+            f"{count_links(len(lacking))} {'has' if len(lacking) == 1 else 'have'} no capacity: "
+            f"{some_of(lacking)}. Give such links one with --capacity RATE "
+            "(network.defaults.capacity), or name the attribute that holds it with "
+            f"--capacity-attribute.{self._on_offer()}"
+        )
 
 
 def _great_circle(start: Point, end: Point) -> float:

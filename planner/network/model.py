@@ -53,6 +53,7 @@ class Network:
     `hosts` makes the network an overlay: only these nodes and the sessions' members copy or code.
     `positions` are (x, y), or (longitude, latitude) where `geographic`; nodes may lack one.
     `assumptions` says what a reader filled in, and `warnings` what looked wrong to it.
+    `missing_capacities` numbers the links that a reader was allowed to leave at 0 for lack of one.
     """
 
     links: tuple[Link, ...]
@@ -62,6 +63,7 @@ class Network:
     geographic: bool = False
     assumptions: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    missing_capacities: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "links", tuple(self.links))

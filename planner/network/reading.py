@@ -34,6 +34,7 @@ def read_network(path: str | Path, **options: Any) -> Network:
     capacity_attribute, delay_attribute: the attribute or column to use, if its name is unusual.
     capacity_unit, delay_unit: the unit of bare numbers there, such as "kbps" or "ms".
     encoding: of a text file that is neither Unicode nor Windows-1252.
+    allow_missing: leave a link that has no capacity at 0, with a warning, rather than fail.
     """
     settings, data = ReadOptions(**options), read_bytes(path)
     with located(path):

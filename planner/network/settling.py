@@ -27,13 +27,18 @@ def settle(draft: Draft, options: ReadOptions) -> Network:
     names = _names(nodes, notes)
     positions, geographic = _positions(nodes, names)
     reader = LinkReader(draft, options, names, positions if geographic else {})
-    links = []
+    links, missing = [], []
     for each in draft.links:
         try:  # `located` costs too much for a million links
-            links.append(reader.read(each))
+            link, has_capacity = reader.read(each)
         except InputError as error:
             raise InputError(f"{each.place}: {error}") from None
-    reader.require_capacities()
+        missing += [] if has_capacity else [len(links)]
+        links.append(link)
+    if missing:
+        warnings.append(reader.complaint([str(links[number]) for number in missing]))
+        if not options.allow_missing:
+            raise InputError(warnings[-1])
     notes += [f"{what} ({count_links(count)})." for what, count in reader.tally.items()]
     if loops := sum(link.tail == link.head for link in links):
         notes.append(f"A link from a node to itself carries nothing ({count_links(loops)}).")
@@ -45,6 +50,7 @@ def settle(draft: Draft, options: ReadOptions) -> Network:
         geographic=geographic,
         assumptions=tuple(notes),
         warnings=tuple(warnings),
+        missing_capacities=tuple(missing),
     )
 
 

@@ -35,6 +35,10 @@ def describe_network(network: Network) -> dict[str, Any]:
 
 def write_network(network: Network, path: str | Path) -> None:
     """Write the nodes and links as .graphml, which `read_network` reads back, or as .dot."""
+    if network.missing_capacities:
+        raise InputError(
+            f"Some links have no capacity to write to {path}. Give one with --capacity."
+        )
     edges = [
         (
             link.tail,

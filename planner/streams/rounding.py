@@ -5,7 +5,7 @@ import numpy as np
 from planner.arrays import Floats
 from planner.flows.allocation import nearest_program, share_out
 from planner.flows.bandwidth import Flows
-from planner.flows.cuts import cut_system
+from planner.flows.cuts import CutSystem, cut_system
 from planner.flows.demand import Demand
 from planner.flows.rerouting import NEARLY_FREE, load_of, reroute
 from planner.flows.solver import solve
@@ -15,6 +15,7 @@ from planner.streams.search import MIP_OPTIONS, Grain, StreamSearch
 from planner.streams.symbols import symbol_nodes
 
 _MAX_ROUNDS = 30
+_MOST_FREE_PAIRS = 500  # a larger integer program keeps to what its relaxation uses
 
 
 def round_flows(flows: Flows, efficiency: float, max_streams: int) -> list[Streams]:
@@ -78,11 +79,8 @@ class _Slots:
             system = cut_system(self.routes, self.cuts, grain.stream_rates, usable, target > 0)
             sessions = list(zip(self.cuts, grain.counts, strict=True))
             needs = np.concatenate([each.needs(counts) for each, counts in sessions])
-            program, nearest = nearest_program(system, needs, target, whole=True)
-            if not solve(program, **MIP_OPTIONS):
+            if (allocation := _nearest_whole(system, needs, target)) is None:
                 return None
-            allocation = np.zeros(target.shape)
-            allocation.flat[system.pairs] = np.rint(nearest.value)
             everyone = np.ones(target.shape, dtype=bool)
             allocation += np.floor(share_out(self.routes, allocation * unit, everyone) / unit)
             added = sum(
@@ -92,3 +90,20 @@ class _Slots:
             if not added:
                 return allocation
         return None
+
+
+def _nearest_whole(system: CutSystem, needs: Floats, target: Floats) -> Floats | None:
+    """A whole allocation near the target that meets the known cuts, if the solver finds one."""
+    options = MIP_OPTIONS
+    if len(system.pairs) > _MOST_FREE_PAIRS:
+        program, relaxed = nearest_program(system, needs, target)
+        if not solve(program):
+            return None
+        system = system.only((relaxed.value > 1e-9) | (target.ravel()[system.pairs] > 0))
+        options = MIP_OPTIONS | {"mip_rel_gap": 0.9}
+    program, nearest = nearest_program(system, needs, target, whole=True)
+    if not solve(program, **options):
+        return None
+    allocation = np.zeros(target.shape)
+    allocation.flat[system.pairs] = np.rint(nearest.value)
+    return allocation

@@ -15,6 +15,8 @@ _MOST_ROWS = 24
 def describe(scenario: Scenario) -> dict[str, Any]:
     """The document that `inspect --json` prints."""
     network = describe_network(scenario.network)
+    for number in scenario.network.missing_capacities:
+        network["links"][number]["capacity_bps"] = None
     counts = {name: len(network[name]) for name in ("nodes", "links")}
     notes = {name: network.pop(name) for name in ("warnings", "assumptions")}
     sessions = [session.name for session in scenario.sessions]
@@ -37,17 +39,29 @@ def show(scenario: Scenario) -> None:
     """What was read, and what was assumed."""
     network = scenario.network
     show_heading(scenario.name, network)
+    missing = set(network.missing_capacities)
     rows = [
-        (link, link.duplex, format_rate(link.capacity), format_time(link.delay), f"{link.loss:.4g}")
-        for link in network.links
+        (
+            link,
+            link.duplex,
+            "missing" if number in missing else format_rate(link.capacity),
+            format_time(link.delay),
+            f"{link.loss:.4g}",
+        )
+        for number, link in enumerate(network.links)
     ]
     show_first(("Link", "Duplex", "Capacity", "Delay", "Loss"), rows, _MOST_ROWS, words=2)
     say(some_of(network.nodes, 200), "Nodes: ")
+    capacities = [link.capacity for n, link in enumerate(network.links) if n not in missing]
     for label, shown, values in (
-        ("Capacities: ", format_rate, [link.capacity for link in network.links]),
+        ("Capacities: ", format_rate, capacities),
         ("Delays: ", format_time, [link.delay for link in network.links]),
     ):
-        say(" to ".join(dict.fromkeys([shown(min(values)), shown(max(values))])), label)
+        say(
+            " to ".join(dict.fromkeys(shown(pick(values)) for pick in (min, max) if values))
+            or "missing",
+            label,
+        )
     for session in scenario.sessions:
         say(
             f"{some_of(session.sources)} to {some_of(session.receivers)}",

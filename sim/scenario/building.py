@@ -23,10 +23,12 @@ _ORIGINS = ("links", "file", "generate", "topohub")
 class Builder:
     """Builds the parts of one scenario, and names the place of any fault."""
 
-    def __init__(self, document: Document, spec: NetworkSpec, seed: int) -> None:
+    def __init__(
+        self, document: Document, spec: NetworkSpec, seed: int, allow_missing: bool
+    ) -> None:
         self.document, self._spec, self._seed = document, spec, seed
         self.scale = spec.scale
-        given = dict(spec) | dict(spec.defaults)
+        given = dict(spec) | dict(spec.defaults) | {"allow_missing": allow_missing}
         self._options = {each.name: given[each.name] for each in fields(ReadOptions)}
 
     def network(self, folder: Path) -> Network:

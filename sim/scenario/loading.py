@@ -65,7 +65,7 @@ def resolve(
     if not to_run and isinstance(document.root, dict):
         document.root.setdefault("sessions", [])
     spec = validate(ScenarioSpec, document)
-    builder = Builder(document, spec.network, spec.seed)
+    builder = Builder(document, spec.network, spec.seed, allow_missing=not to_run)
     network = builder.network(folder)
     sessions = builder.sessions(spec.sessions, network)
     timeline = Timeline(builder, network, sessions)

@@ -1,0 +1,182 @@
+import json
+from dataclasses import replace
+
+import networkx as nx
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import planner
+from planner import InputError
+from tests.planner.network import samples
+from tests.planner.network.samples import TRIANGLE, TRIANGLES, links_of
+from tests.support import TOPOLOGIES, needs_topologies
+
+PUBLIC = json.loads((TOPOLOGIES / "expected.json").read_text()) if TOPOLOGIES.is_dir() else []
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_content(content, **options):
+        path = tmp_path / "network.dat"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return planner.read_network(path, **options)
+
+    return from_content
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("name", TRIANGLES)
+def test_each_format_is_told_by_its_content(read, name, encoding):
+    assert links_of(read(TRIANGLES[name].replace("\n", "\r\n").encode(encoding))) == TRIANGLE
+
+
+def test_delay_comes_from_the_file_then_distance_then_coordinates(read):
+    assert [link.delay for link in read(samples.BRITE).links] == [0.0015, 0.0015, 0.0025]
+    assert read(samples.REPETITA).links[0].delay == 0.0004
+    assert read(samples.NODE_LINK).links[0].delay == 0.001
+    one_degree = 111.195 / 200_000
+    assert [link.delay for link in read(samples.GML).links] == pytest.approx(
+        [one_degree, 0, 0], rel=1e-4
+    )
+
+
+def test_a_routing_weight_is_never_taken_for_a_capacity(read):
+    with pytest.raises(InputError, match=r"2 links have no capacity: San\+Jose.*--capacity"):
+        read(samples.ROCKETFUEL)
+    network = read(samples.ROCKETFUEL, capacity=1e9)
+    assert {(link.capacity, link.duplex) for link in network.links} == {(1e9, "one-way")}
+
+
+def test_sndlib_without_an_installed_capacity_lacks_one(read):
+    with pytest.raises(InputError, match="1 link has no capacity: A – C"):
+        read(samples.SNDLIB.replace("2500.00", "0.00"))
+
+
+def test_a_repeated_label_gets_a_suffix_and_the_bare_label_lists_the_choices(read):
+    network = read(samples.GML.replace('"C"', '"A"'))
+    assert network.nodes == ("A#0", "B", "A#2")
+    with pytest.raises(InputError, match="'A#0', 'A#2'"):
+        planner.find_rates(network, planner.Session("B", "A"))
+
+
+def test_the_user_can_name_the_attribute_and_its_unit(read):
+    text = samples.TABLE.replace("capacity", "Durchsatz")
+    assert (
+        read(text, capacity_attribute="durchsatz", capacity_unit="Gbps").links[0].capacity == 1e10
+    )
+    with pytest.raises(InputError, match="Did you mean 'Durchsatz'"):
+        read(text, capacity_attribute="Durchsats")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (
+            '<!DOCTYPE graphml [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>',
+            "entities",
+        ),
+        ("<graphml>" + "<a>" * 9999, "nested"),
+        ("graph [" + " a [" * 9999, "nested"),
+        ('{"nodes": ' + "[" * 99999, "nested"),
+        (samples.BRITE.rpartition("2 A C")[0], "declares 3 edges but has 2"),
+        (samples.GML.replace("target 2", "target 9"), "line 7: no node has the id '9'"),
+        (" \n", "empty"),
+    ],
+    ids=range(7),
+)
+def test_a_hostile_or_broken_file_is_refused_with_its_cause(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    "text", [*TRIANGLES.values(), samples.ROCKETFUEL], ids=[*TRIANGLES, "rocketfuel"]
+)
+@settings(max_examples=120)
+@given(data=st.data())
+def test_a_garbled_file_gives_a_network_or_a_clear_error(read, text, data):
+    content = text.encode()
+    start = data.draw(st.integers(0, len(content)))
+    end = data.draw(st.sampled_from([start, start + 1, start + 9, len(content)]))
+    junk = data.draw(
+        st.binary(max_size=4)
+        | st.sampled_from([b'"', b"-", b"\n", b"e999", b"[", b",", b"nan", b"null"])
+    )
+    try:
+        network = read(content[:start] + junk + content[end:], capacity=1e6)
+    except InputError as error:
+        assert "network.dat" in str(error)
+    else:
+        assert network.links
+
+
+names = st.text(st.characters(exclude_categories=("Cc", "Cs", "Cn")), min_size=1, max_size=8)
+links = st.builds(
+    planner.Link,
+    names,
+    names,
+    st.floats(0, 1e15),
+    st.floats(0, 10),
+    st.floats(0, 1),
+    st.none() | st.integers(0, 10**6),
+    st.sampled_from(["half", "full", "one-way"]),
+)
+
+
+@given(st.lists(links, min_size=1, max_size=6))
+def test_a_network_survives_being_written_and_read(tmp_path, chosen):
+    network = planner.Network(tuple(chosen), ("alone",), positions={"alone": (1.5, -2.0)})
+    planner.write_network(network, tmp_path / "out.graphml")
+    assert planner.read_network(tmp_path / "out.graphml") == network
+    assert nx.read_graphml(tmp_path / "out.graphml").number_of_edges() == len(chosen)
+
+
+def test_dot_quotes_names(tmp_path):
+    planner.write_network(planner.Network((planner.Link('a"];', "b\\", 1e6),)), tmp_path / "n.dot")
+    assert r'"a\"];" -- "b\\" [label="1 Mbit/s"' in (tmp_path / "n.dot").read_text()
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+def test_any_networkx_graph(kind):
+    graph = kind(
+        [(1, (0, 2), {"capacity": 2.5}), ((0, 2), "x", {"capacity": "1 Gbps", "delay": "5 ms"})]
+    )
+    duplex = "one-way" if graph.is_directed() else "half"
+    first = planner.Link("1", "(0, 2)", 2.5e6, duplex=duplex)
+    second = replace(first, tail="(0, 2)", head="x", capacity=1e9, delay=0.005)
+    assert planner.from_networkx(graph).links == (first, second)
+
+
+def test_topohub_by_name():
+    network = planner.from_topohub("sndlib/germany50", capacity=1e9)
+    assert (len(network.nodes), len(network.links), network.geographic) == (50, 88, True)
+    with pytest.raises(InputError, match="no network"):
+        planner.from_topohub("../../setup")
+
+
+@needs_topologies
+@pytest.mark.parametrize("entry", PUBLIC, ids=lambda entry: entry["file"])
+def test_public_files_give_their_rates(codedflow, entry):
+    members = ["--source", entry["source"], *(f"--receiver={node}" for node in entry["receivers"])]
+    ran = codedflow(
+        "plan",
+        TOPOLOGIES / entry["file"],
+        *members,
+        *entry["options"],
+        "--stop-after=rate",
+        "--json",
+    )
+    assert ran.json["sessions"][0]["optimal_bps"] == pytest.approx(entry["optimal"] * 1e6, rel=1e-6)
+
+
+@needs_topologies
+def test_every_public_file_can_be_inspected_and_its_two_forms_agree(codedflow):
+    seen = {}
+    for path in sorted(TOPOLOGIES.glob("*/*")):
+        network = codedflow("inspect", path, "--json").json["network"]
+        found = sorted(
+            (*sorted([e["from"], e["to"]]), e["capacity_bps"] or 0, round(e["delay_s"], 9))
+            for e in network["links"]
+        )
+        assert seen.setdefault(path.with_suffix(""), found) == found

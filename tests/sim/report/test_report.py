@@ -1,0 +1,131 @@
+import os
+import shutil
+from contextlib import contextmanager
+from itertools import combinations
+from xml.etree import ElementTree
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import planner
+import sim
+from tests.support import plan_of, random_network
+
+AWKWARD = ["<img src=x onerror=alert(1)>", "Zürich $x_{1$", "</script>", "__proto__"]
+
+
+def awkward_scenario():
+    links = [["s", name, 1] for name in AWKWARD]
+    session = {"name": AWKWARD[1], "source": "s", "receivers": AWKWARD}
+    return sim.load_scenario({"network": {"links": links}, "sessions": [session]})
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not path:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        # Chromium's sandbox cannot start as root.
+        yield playwright.chromium.launch(executable_path=path, chromium_sandbox=os.geteuid() != 0)
+
+
+@pytest.fixture
+def opened(browser, tmp_path):
+    @contextmanager
+    def open_report(subject, width=1200):
+        sim.write_report(sim.simulate(subject), tmp_path / "report.html")
+        page, trouble, url = (
+            browser.new_page(viewport={"width": width, "height": 900}),
+            [],
+            (tmp_path / "report.html").as_uri(),
+        )
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda what: trouble.append(what))
+        page.on("request", lambda request: request.url == url or trouble.append(request.url))
+        page.goto(url)
+        yield page
+        page.close()
+        assert trouble == []
+
+    return open_report
+
+
+def labels(page):
+    return page.locator("#drawing text").all_text_contents()
+
+
+def test_choosing_a_receiver_or_a_phase_changes_the_drawing(opened):
+    with opened(sim.load_scenario("joins")) as page:
+        assert page.locator("#drawing .receiver").count() == 1
+        page.select_option("#phase", "3")
+        assert page.locator("#drawing .receiver").count() == 4
+        assert page.locator("#drawing .faded").count() == 0
+        drawings = {page.inner_html("#drawing")}
+        for receiver in ("Boston", "Seattle"):
+            page.select_option("#receiver", label=receiver)
+            drawings.add(page.inner_html("#drawing"))
+        assert len(drawings) == 3
+        assert page.locator("section:visible h2").first.text_content() == "Receivers from 6 s"
+
+
+def test_choosing_a_session_redraws(opened):
+    with opened(sim.load_scenario("new-session")) as page:
+        page.select_option("#phase", "1")
+        page.select_option("#session", label="backup")
+        assert page.locator("#drawing .receiver").count() == 2
+
+
+def test_the_butterfly_shows_its_combinations_and_its_scenario_runs_again(opened, tmp_path):
+    with opened(sim.load_scenario("butterfly")) as page:
+        assert (
+            sorted(text for text in labels(page) if text.islower())
+            == ["a"] * 3 + ["a + b"] * 3 + ["b"] * 3
+        )
+        (tmp_path / "again.yaml").write_text(page.text_content("#scenario"))
+    assert sim.simulate(sim.load_scenario(tmp_path / "again.yaml")).verdict == "pass"
+
+
+def test_names_stay_text_in_the_page(opened):
+    with opened(awkward_scenario()) as page:
+        assert set(AWKWARD) <= set(labels(page)) & set(page.locator("td").all_text_contents())
+        assert page.locator("img").count() == 0
+
+
+@pytest.mark.parametrize("width", [360, 1200])
+@pytest.mark.parametrize("name", ["knot", "joins", "awkward", "large"])
+def test_no_label_collides_or_is_cut_off(opened, name, width):
+    if name == "large":
+        network = random_network(1, 200)
+        subject = planner.make_plan(network, planner.draw_sessions(network, 1, 10))
+    else:
+        subject = awkward_scenario() if name == "awkward" else sim.load_scenario(name)
+    with opened(subject, width) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        for picture in ("#drawing", "#chart"):
+            frame, *boxes = page.locator(f"{picture}, {picture} text").evaluate_all(
+                "all => all.map(each => each.getBoundingClientRect().toJSON())"
+            )
+            assert len(boxes) > 4
+            for box in boxes:
+                assert frame["left"] - 1 <= box["left"] < box["right"] <= frame["right"] + 1
+                assert frame["top"] - 1 <= box["top"] < box["bottom"] <= frame["bottom"] + 1
+            for a, b in combinations(boxes, 2):
+                across = min(a["right"], b["right"]) - max(a["left"], b["left"])
+                assert min(across, min(a["bottom"], b["bottom"]) - max(a["top"], b["top"])) <= 1
+
+
+def test_names_stay_text_in_plots(tmp_path):
+    scenario = awkward_scenario()
+    sim.plot_plan(planner.make_plan(scenario.network, scenario.sessions), tmp_path / "plan.svg")
+    assert set(AWKWARD) <= {
+        each.text for each in ElementTree.parse(tmp_path / "plan.svg").iterfind(".//{*}text")
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "stage"), [("p.png", b"\x89PNG", "rate"), ("p.PDF", b"%PDF", "code")]
+)
+def test_a_plot_is_in_the_format_of_its_name(tmp_path, name, start, stage):
+    sim.plot_plan(plan_of("sessions-overlay", stage), tmp_path / name)
+    assert (tmp_path / name).read_bytes().startswith(start)
