@@ -135,7 +135,7 @@ def plan_from_dict(document: Any) -> Plan:
     """Undo `Plan.to_dict`."""
     saved = checked(_Plan, document, "plan", FORMAT)
     links = tuple(Link(**dict(link)) for link in saved.network.links)
-    network = Network(**dict(saved.network) | {"links": links})
+    network = Network(links, **saved.network.model_dump(exclude={"links"}))
     sessions = []
     for number, each in enumerate(saved.sessions):
         with located(f"sessions[{number}]"):
@@ -162,7 +162,7 @@ def _session(network: Network, saved: _Session, stage: Stage) -> SessionPlan:
     require(
         max(arcs, default=0) <= most, "An arc's number", max(arcs, default=0), f"at most {most}"
     )
-    streams = saved.routing and _streams(network, session, saved, saved.routing)
+    streams = _streams(network, session, saved, saved.routing) if saved.routing else None
     if stage == "code" and streams and streams.symbols and not saved.code:
         raise InputError('it has no "code". Put it back, or set "stage" to "streams".')
     with located("code"):
@@ -220,8 +220,9 @@ def _code(streams: Streams, saved: _Code) -> Code | Rlnc:
         named = list(saved.decoders)
         require(set(named) == set(streams.paths), "decoders", named, "one for each receiver")
         decoders = {
-            node: each
-            and Decoder(_combinations(each.symbols), _combinations(each.state), each.delay)
+            node: Decoder(_combinations(each.symbols), _combinations(each.state), each.delay)
+            if each
+            else None
             for node, each in saved.decoders.items()
         }
         code = Code(saved.method, field, streams, inputs, decoders)

@@ -47,12 +47,12 @@ class SessionPlan:
     @property
     def planned_rate(self) -> float | None:
         """The rate of the whole streams, in bit/s."""
-        return self.streams and self.streams.rate
+        return self.streams.rate if self.streams else None
 
     @cached_property
     def cycles(self) -> CycleClass | None:
         """The flow's class: acyclic, link-cyclic, simple-cycle or knot."""
-        return self.streams and classify(self.streams)
+        return classify(self.streams) if self.streams else None
 
     @cached_property
     def cycle(self) -> list[str]:

@@ -1,5 +1,7 @@
 """From a finished simulation's tallies to results, with a status for each receiver."""
 
+from collections import Counter
+
 import numpy as np
 
 from planner.codes.model import Code, Rlnc
@@ -56,21 +58,21 @@ class PhaseReader:
 
     def _session(self, plan: SessionPlan) -> SessionResult:
         name, schedule = plan.session.name, self._schedule
-        pace, counts = schedule.paces[self._phase].get(name), self._log.counts.get(name, {})
+        pace, counts = schedule.paces[self._phase].get(name), self._log.counts.get(name, Counter())
         rlnc = isinstance(plan.code, Rlnc)
         return SessionResult(
             name,
             plan.optimal_rate,
             plan.planned_rate or 0.0,
             _tidy(pace.rate, 12) if pace else 0.0,
-            plan.code and plan.code.method,
+            plan.code.method if plan.code else None,
             plan.cycles,
             plan.weakest,
             tuple(Limit(*link.values()) for link in describe_bottleneck(self._plan.network, plan)),
             {node: self._receiver(plan, node) for node in plan.session.receivers},
             _tidy(schedule.header_size / (schedule.header_size + schedule.packet_size)),
-            counts.get("arrived_packets", 0) if rlnc else None,
-            counts.get("redundant_packets", 0) if rlnc else None,
+            counts["arrived_packets"] if rlnc else None,
+            counts["redundant_packets"] if rlnc else None,
         )
 
     def _receiver(self, plan: SessionPlan, node: str) -> ReceiverResult:

@@ -13,7 +13,7 @@ from sim.scenario.model import Phase, Scenario
 
 
 def plan_phases(scenario: Scenario, progress: Callable[[float], None] | None = None) -> list[Plan]:
-    """Plan each phase anew or, under `incremental`, around the sessions that can stay as they are."""
+    """Plan each phase anew or, under `incremental`, around the sessions that can stay."""
     plans: list[Plan] = []
     for phase in scenario.phases:
         keep = _still_valid(plans[-1], phase) if plans and scenario.replan == "incremental" else []

@@ -45,7 +45,9 @@ def busiest_first(links: Sequence[LinkResult]) -> list[LinkResult]:
 def overhead(session: SessionResult) -> str:
     """What RLNC spends on other things than new payload."""
     share = (session.redundant_packets or 0) / (session.arrived_packets or 1)
-    return f"Headers take {session.header_overhead:.1%}, and {share:.1%} of packets brought nothing new."
+    return (
+        f"Headers take {session.header_overhead:.1%}; {share:.1%} of packets brought nothing new."
+    )
 
 
 def cause(plan: Plan, session: SessionPlan) -> str:

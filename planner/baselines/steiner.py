@@ -31,8 +31,10 @@ def cheapest_tree(
     if count == 1:
         return cheap_tree(graph, cost, root, terminals)
     if count < 20 and 3.0**count * nodes + 2.0**count * 20 * len(cost) <= _SUBSET_STEPS:
-        chosen = _by_subsets(graph, cost, root, terminals)
-    elif (chosen := _by_program(graph, cost, root, terminals, seconds)) is None:
+        chosen: Ints | None = _by_subsets(graph, cost, root, terminals)
+    else:
+        chosen = _by_program(graph, cost, root, terminals, seconds)
+    if chosen is None:
         return None
     # Where costs are 0, the union of the branches need not be a tree yet.
     only_chosen = np.where(chosen, 1.0, np.inf)

@@ -50,7 +50,7 @@ class TreeFinder:
     def __init__(self, problem: Problem, cost: Floats) -> None:
         if problem.hosts is None:
             arcs = problem.arcs
-            self._routes = [(arc,) for arc in arcs.tolist()]
+            self._routes: list[tuple[int, ...]] = [(arc,) for arc in arcs.tolist()]
             tail, head = problem.tail[arcs], problem.head[arcs]
             self._cost = cost[problem.channel[arcs]]
         else:

@@ -92,6 +92,6 @@ def _as_terms(
 
 def _combinations(matrix: Elements, columns: Sequence[Term]) -> Combinations:
     return tuple(
-        tuple(columns[at]._replace(coefficient=int(row[at])) for at in np.flatnonzero(row))
+        tuple(columns[at]._replace(coefficient=int(row[at])) for at in map(int, row.nonzero()[0]))
         for row in matrix
     )

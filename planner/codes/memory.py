@@ -37,7 +37,7 @@ def lagged_feeds(
     opened, label = with_lag(1), strong_components(streams.feeds)
     before, spans = waits_for(opened), [0.0] * len(opened)
     for stream in stream_order(opened):
-        # One more generation for each hop is the margin for jitter and for sessions that come later.
+        # One more generation a hop is the margin for jitter, and for sessions that come later.
         own = sum(latency[arc] / period + 1 for arc in streams.streams[stream].arcs)
         inside = (spans[each] for each in before[stream] if label[each] == label[stream])
         spans[stream] = own + max(inside, default=0.0)

@@ -61,11 +61,11 @@ class Cuts:
         entries = (np.ones(starts[-1]), np.concatenate(self._leaving), starts)
         return sparse.csr_array(entries, shape=(len(self.sides), len(routes)))
 
-    def needs(self, supply: Floats) -> Floats:
+    def needs(self, supply: Floats | Ints) -> Floats:
         """What must cross each cut when the sources send `supply`."""
         return np.array([side[self._sources] for side in self.sides]) @ supply
 
-    def add_violated(self, routes: Routes, allocation: Floats, supply: Floats) -> int:
+    def add_violated(self, routes: Routes, allocation: Floats, supply: Floats | Ints) -> int:
         """Find cuts that the allocation is too thin on, and return how many are new."""
         demand, before = Demand(routes, self.session, supply), len(self.sides)
         for receiver in demand.receivers.tolist() if demand.total else ():

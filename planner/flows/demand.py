@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.arrays import Floats, Mask
+from planner.arrays import Floats, Ints, Mask
 from planner.flows.graph import Tariff, cheapest_flow, digraph, max_flow
 from planner.flows.routes import Routes
 from planner.network.session import Session
@@ -14,7 +14,7 @@ class Demand:
     Those arcs carry exactly `supply`, so every receiver draws the same share from a source.
     """
 
-    def __init__(self, routes: Routes, session: Session, supply: Floats) -> None:
+    def __init__(self, routes: Routes, session: Session, supply: Floats | Ints) -> None:
         problem = routes.problem
         self.supply = np.asarray(supply, dtype=float)
         self.total = float(self.supply.sum())

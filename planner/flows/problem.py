@@ -99,8 +99,9 @@ def require_reachable(problem: Problem, sessions: Iterable[Session]) -> None:
     for session in sessions:
         reached = served.get(session.name, set())
         if cut_off := [repr(node) for node in session.receivers if node not in reached]:
+            verb = "is" if len(cut_off) == 1 else "are"
             raise InputError(
-                f"In session {session.name!r}, {some_of(cut_off)} {'is' if len(cut_off) == 1 else 'are'} "
+                f"In session {session.name!r}, {some_of(cut_off)} {verb} "
                 f"unreachable from {some_of([repr(node) for node in session.sources])}: no path of "
                 "links with capacity leads there. Add a link, or choose other receivers."
             )
@@ -114,4 +115,4 @@ def _reachable_part(problem: Problem, session: Session) -> Session:
     hops = csgraph.dijkstra(graph, indices=problem.indices(session.sources), unweighted=True)
     reached = np.isfinite(hops).all(axis=0)
     index = problem.network.node_index
-    return replace(session, receivers=[node for node in session.receivers if reached[index[node]]])
+    return replace(session, receivers=tuple(n for n in session.receivers if reached[index[n]]))

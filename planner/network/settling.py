@@ -27,7 +27,8 @@ def settle(draft: Draft, options: ReadOptions) -> Network:
     names = _names(nodes, notes)
     positions, geographic = _positions(nodes, names)
     reader = LinkReader(draft, options, names, positions if geographic else {})
-    links, missing = [], []
+    links: list[Link] = []
+    missing: list[int] = []
     for each in draft.links:
         try:  # `located` costs too much for a million links
             link, has_capacity = reader.read(each)
@@ -102,7 +103,7 @@ def _doubts(links: list[Link]) -> list[str]:
         )
     if slow := sum(link.delay >= 2 for link in links):
         doubts.append(
-            f"The delay is 2 seconds or more on {count_links(slow)}. If milliseconds were meant, write "
-            "the unit or set network.delay_unit to ms."
+            f"The delay is 2 seconds or more on {count_links(slow)}. If milliseconds were "
+            "meant, write the unit or set network.delay_unit to ms."
         )
     return doubts

@@ -119,7 +119,8 @@ def rate_in_label(label: str) -> float | None:
     times = r"(?:(\d+)\s*[x×*]\s*)?"
     stated = re.findall(
         times
-        + r"(?<![\d.,])(\d+(?:\.\d+)?)\s*([kmgt])(?:b(?:it)?s?(?:ps|/s(?:ec)?)?|b?e|ige?)?(?![a-z])",
+        + r"(?<![\d.,])(\d+(?:\.\d+)?)\s*([kmgt])"
+        + r"(?:b(?:it)?s?(?:ps|/s(?:ec)?)?|b?e|ige?)?(?![a-z])",
         label,
         re.IGNORECASE,
     )

@@ -130,7 +130,8 @@ class _Pairing:
         waiting = defaultdict(list)
         for wire in leaving:
             waiting[self.head[wire]].append(wire)
-        added, closing = [], []
+        added: list[tuple[int, int]] = []
+        closing = []
         # Streams that others already depend on have the least choice, so they choose first.
         for after in sorted(entering, key=lambda wire: not self.fed[wire]):
             choices, downstream = waiting[self.tail[after]], self._downstream(after)

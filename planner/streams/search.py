@@ -41,7 +41,7 @@ class Grain:
 
 @dataclass(frozen=True)
 class StreamSearch(Generic[Solution]):
-    """`fit` solves the network for a grain, or gives None. `plausible` is a quick test before it."""
+    """`fit` solves the network for a grain, or gives None. `plausible` is a quick first test."""
 
     problem: Problem
     rates: Floats

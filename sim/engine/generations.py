@@ -198,7 +198,7 @@ class RlncEpoch:
             self._after(self._feedback[receiver], self._dispatch, generation, repairs, True)
 
     def _repairs(self, receiver: str, planned: list[int], generation: Generation) -> list[Credit]:
-        """Credits for the lacking symbols, and one from each other source, which may hold the gap."""
+        """Credits for the lacking symbols, and one from each other source, in case."""
         origins, own = self._epoch.pace.streams.symbols, self._credits[receiver]
         others = {origins[s]: s for s, uses in enumerate(generation.uses) if uses}
         for symbol in planned:

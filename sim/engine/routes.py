@@ -85,7 +85,8 @@ class Route:
 def lay_routes(world: World, epoch: Epoch) -> tuple[list[Route], dict[str, list[Credit]]]:
     """The routes, and for each receiver and planned symbol the credit that starts its path."""
     pace, network = epoch.pace, world.links.network
-    streams, routes, numbers = pace.streams, [], {}
+    routes: list[Route] = []
+    streams, numbers = pace.streams, {}
     for stream, count in Counter(streams.streams).items():
         channels = tuple(map(network.channel, stream.arcs))
         fullness = max(1 / _MOST_CATCH_UP, *(pace.fullness[channel] for channel in channels))

@@ -160,8 +160,9 @@ def _check_size(hops: float, paced: Sequence[Mapping[str, Pace]], cost: float) -
         sum(p.rate * max(p.departures, default=0) / 8 for p in e.values()) for e in paced
     )
     excess = max(hops * cost / _BEARABLE, 4 * in_flight / MAX_BYTES_IN_FLIGHT, 10)
+    scale = 10 ** -math.ceil(math.log10(excess))
     remedy = (
-        f"Scale the capacities down with --set network.scale={10 ** -math.ceil(math.log10(excess)):g}, "
+        f"Scale the capacities down with --set network.scale={scale:g}, "
         "or shorten simulation.duration."
     )
     if hops > MAX_PACKET_HOPS or in_flight > MAX_BYTES_IN_FLIGHT:

@@ -149,7 +149,7 @@ class Simulation:
         return channels["busy"] - np.maximum(channels["busy_until"] - self._clock.now, 0)
 
     def _excuse_losses(self, phase: int) -> None:
-        """What the old codes lose from now on, once a link of theirs fails or slows, is no fault."""
+        """What a code loses once a link of its own fails or slows is no fault."""
         weakened, excused_from = self._links.weakened(phase), self.meter.sinks["excused_from"]
         for epoch in self._epochs if weakened else ():
             if not weakened.isdisjoint(epoch.pace.load):

@@ -80,11 +80,7 @@ class Span:
 
 @inline_kernel
 def _coefficient(wide: bool, row: Bytes, symbol: int) -> int:
-    return (
-        np.int64(row[2 * symbol]) | np.int64(row[2 * symbol + 1]) << 8
-        if wide
-        else np.int64(row[symbol])
-    )
+    return int(row[2 * symbol]) + 256 * int(row[2 * symbol + 1]) if wide else int(row[symbol])
 
 
 @kernel

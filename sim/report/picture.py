@@ -148,10 +148,10 @@ def _strokes(
     at: Mapping[str, complex],
     radius: float,
 ) -> list[Stroke]:
-    bundles = defaultdict(list)
-    for link in links:
-        if len(ends := frozenset(network.ends(2 * link))) == 2:
-            bundles[ends] += [arc for arc in (2 * link, 2 * link + 1) if arc in load] or [2 * link]
+    bundles: dict[frozenset[str], list[int]] = defaultdict(list)
+    for forward in (2 * number for number in links):
+        if len(ends := frozenset(network.ends(forward))) == 2:
+            bundles[ends] += [arc for arc in (forward, forward + 1) if arc in load] or [forward]
     cycle = set(pairwise(plan.cycle)) if plan.cycles in ("simple-cycle", "knot") else set()
     heaviest, strokes = max(load.values(), default=1.0), []
     for arcs in bundles.values():

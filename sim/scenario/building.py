@@ -28,7 +28,7 @@ class Builder:
     ) -> None:
         self.document, self._spec, self._seed = document, spec, seed
         self.scale = spec.scale
-        given = dict(spec) | dict(spec.defaults) | {"allow_missing": allow_missing}
+        given: dict[str, Any] = dict(spec) | dict(spec.defaults) | {"allow_missing": allow_missing}
         self._options = {each.name: given[each.name] for each in fields(ReadOptions)}
 
     def network(self, folder: Path) -> Network:

@@ -34,7 +34,7 @@ class Flag:
 
 @dataclass
 class Document:
-    """`origins` has a line number, or the --set option, for the values that are not aliases' parts."""
+    """`origins` has the line, or the option, that a value came from."""
 
     root: Any
     origins: dict[KeyPath, int | str] = field(default_factory=dict)
@@ -58,7 +58,8 @@ class Document:
         steps = [step for step in re.split(r"[.[\]]", key.strip()) if step]
         if not steps:
             raise InputError(f"{label}: the key is empty. Write it as in coding.field=16.")
-        holder, path = self.root, []
+        holder = self.root
+        path: list[str | int] = []
         for depth, step in enumerate(steps, 1):
             with located(label):
                 path.append(index := _index(holder, step, dotted(path)))
@@ -175,7 +176,8 @@ def _build(events: Iterable[Any]) -> Document:
             values, aliased = values + size, aliased + size
             if aliased > MAX_ALIASED_VALUES:
                 raise InputError(
-                    f"line {line}: aliases expand to more than {MAX_ALIASED_VALUES:,} values. Use fewer."
+                    f"line {line}: aliases expand to more than {MAX_ALIASED_VALUES:,} values. "
+                    "Use fewer."
                 )
         _store(document, stack, value, line)
     return document

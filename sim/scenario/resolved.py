@@ -40,7 +40,7 @@ def describe_session(session: Session) -> dict[str, Any]:
         "sources": [*session.sources],
         "receivers": [*session.receivers],
     }
-    paths = session.paths and {node: [*map(list, own)] for node, own in session.paths.items()}
+    paths = {node: [*map(list, own)] for node, own in (session.paths or {}).items()}
     return (
         document
         | {"weight": session.weight, "shares": [*session.shares]}

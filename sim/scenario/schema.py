@@ -198,7 +198,7 @@ class ScenarioSpec(Section):
     coding: CodingSpec = CodingSpec()
     simulation: SimulationSpec = SimulationSpec()
     replan: Annotated[Replan, choice(*get_args(Replan))] = "reoptimise"
-    events: list[EventSpec] = []
+    events: list[EventSpec] = Field(default_factory=list)
 
 
 def validate(shape: type[Shape], document: Document) -> Shape:

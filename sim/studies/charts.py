@@ -46,7 +46,7 @@ def claim(text: str, holds: bool, measured: str) -> str:
 
 
 def _interval(values: Sequence[float]) -> tuple[float, float]:
-    """How far the interval reaches below and above the mean: Wilson's for shares, else Student's."""
+    """The reach below and above the mean: Wilson's interval for shares, or else Student's."""
     from scipy import stats
 
     middle = fmean(values)

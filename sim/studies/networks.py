@@ -27,7 +27,7 @@ def optimum(network: planner.Network, session: planner.Session) -> float:
 def strategy(
     network: planner.Network, session: planner.Session, method: Any = "auto"
 ) -> tuple[float, float]:
-    """A method's rate, and its bandwidth efficiency: rate × receivers over all the bandwidth used."""
+    """A method's rate, and its bandwidth efficiency: rate × receivers over the bandwidth used."""
     options = planner.PlanOptions(method=method)
     plan = planner.make_plan(network, session, options, stop_after="flows")
     rate = plan.sessions[0].uncoded_rate or plan.sessions[0].optimal_rate

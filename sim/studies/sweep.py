@@ -166,7 +166,7 @@ def _file_of(document: Document) -> str | None:
 def _check(
     base: dict[str, Any], values: Mapping[str, list[Any]], sweep: Document, folder: Path
 ) -> dict[str, bytes]:
-    """Refuse a sweep in which no run could start, as with a misspelt key. Gives the files that it reads."""
+    """Refuse a sweep in which no run could start. Gives the topology files that it reads."""
     files, faults, sound = {}, [], False
     for case in grid(**{key: each for key, each in values.items() if key != "seed"}):
         try:

@@ -68,8 +68,8 @@ def _entries(text: str) -> list[_Entry]:
                 "quotes before it."
             )
         elif token == "[":
-            open_lists[-1].append(_Entry(key, inner := [], line))
-            open_lists.append(inner)
+            open_lists.append([])
+            open_lists[-2].append(_Entry(key, open_lists[-1], line))
             key = None
             with located(f"line {line}"):
                 require_shallow(len(open_lists))

@@ -44,7 +44,9 @@ def _from_xml(root: Element) -> Draft:
 
 
 def _from_native(text: str) -> Draft:
-    places, links, unit, section = [], [], "", ""
+    places: list[tuple[str, str, str]] = []
+    links: list[DraftLink] = []
+    unit = section = ""
     for line, content in enumerate(text.split("\n"), 1):
         content = content.partition("#")[0]
         fields = re.sub(r"[()]", " ", content).split()

@@ -63,7 +63,8 @@ def conclude(rows: list[Row]) -> list[str]:
         claim(
             "The coding advantage is 1.0 on every random network.",
             not gains,
-            f"it is above 1 on {len(gains)} of {len(rows):,}; the most is {most['advantage']:.4f}, with seed {most['seed']}.",
+            f"it is above 1 on {len(gains)} of {len(rows):,}; "
+            f"the most is {most['advantage']:.4f}, with seed {most['seed']}.",
         ),
         claim(
             "It never passes 2 (Theorem 6).",

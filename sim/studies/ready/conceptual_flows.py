@@ -51,9 +51,11 @@ def conclude(rows: list[Row]) -> list[str]:
     )
     return [
         claim(
-            "The rate of commodity flows falls rapidly as the group grows, unlike that of conceptual flows.",
+            "The rate of commodity flows falls rapidly as the group grows, "
+            "unlike that of conceptual flows.",
             apart < coded / 2,
-            f"from 2 to 20 members, commodity flows keep {apart:.0%} of their rate and conceptual flows {coded:.0%}.",
+            f"from 2 to 20 members, commodity flows keep {apart:.0%} of their rate and "
+            f"conceptual flows {coded:.0%}.",
         )
     ]
 

@@ -123,7 +123,8 @@ def conclude(rows: list[Row]) -> list[str]:
             "A code with memory reaches the full rate on any dependency cycle.",
             mean(forced, "success") == 1,
             f"over GF(2^8), {mean(forced, 'success'):.0%} of {len(forced)} forced flows decode, at "
-            f"{mean(forced, 'share'):.2%} of the optimum, {mean(forced, 'decoding_lag'):.1f} generations late.",
+            f"{mean(forced, 'share'):.2%} of the optimum, "
+            f"{mean(forced, 'decoding_lag'):.1f} generations late.",
         ),
         claim(
             "Random codes succeed at least as often as the bound says.",

@@ -73,7 +73,8 @@ def conclude(rows: list[Row]) -> list[str]:
         claim(
             "On what is left, a new session gets a low rate, or none, unless few came before.",
             shares[5] < 0.7 and shares[5] < shares[2],
-            f"it gets {listed} sessions, as a share of the re-optimised rate; and nothing in {mean(rows, 'starved'):.0%} of the runs.",
+            f"it gets {listed} sessions, as a share of the re-optimised rate; "
+            f"and nothing in {mean(rows, 'starved'):.0%} of the runs.",
         ),
     ]
 

@@ -44,9 +44,14 @@ def draw(figure: Figure, rows: list[Row]) -> None:
     figure.set_size_inches(5.5, 4.2)
     axes = figure.subplots()
     for number, (sessions, group) in enumerate(groups(rows, "sessions").items()):
-        rates = [np.array(column(group, key)) / 1e3 for key in ("lowest_bps", "highest_bps")]
+        low, high = (np.array(column(group, key)) / 1e3 for key in ("lowest_bps", "highest_bps"))
         axes.scatter(
-            *rates, s=14, color=PALETTE[number], marker=MARKERS[number], label=f"{sessions} at once"
+            low,
+            high,
+            s=14,
+            color=PALETTE[number],
+            marker=MARKERS[number],
+            label=f"{sessions} at once",
         )
     axes.axline((0, 0), slope=1, color="grey", linewidth=0.7, zorder=0)
     finish(

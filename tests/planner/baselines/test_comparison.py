@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import networkx as nx
 import numpy as np
@@ -36,7 +36,7 @@ def test_the_theorems_hold(seed, members):
         "all_unicast overlay coded",
     ):
         values = [rate[name] for name in chain.split()]
-        assert all(low <= high * SLACK for low, high in zip(values, values[1:], strict=False))
+        assert all(low <= high * SLACK for low, high in pairwise(values))
     assert rate["coded"] <= 2 * rate["tree_packing"]
     if members == 9:
         assert [rate["tree_packing"], rate["steiner_strength"]] == pytest.approx(

@@ -49,7 +49,7 @@ def test_lif_fails_cleanly_where_no_scalar_code_exists():
 
 
 def test_lif_on_a_dependency_cycle_shows_the_cycle():
-    with pytest.raises(InputError, match="→.*→.*convolutional"):
+    with pytest.raises(InputError, match=r"→.*→.*convolutional"):
         plan_of("cycle", coding__method="lif")
 
 

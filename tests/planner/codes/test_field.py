@@ -56,7 +56,8 @@ def test_the_vector_and_the_portable_path_give_the_same_bytes(monkeypatch, k, ro
 def test_a_processor_without_vectors_gives_the_same_bytes(tmp_path):
     code = (
         "import numpy as np, planner; "
-        "print(planner.Field(8).combine([[7, 200]], np.arange(600).astype('u1').reshape(2, -1)).tolist())"
+        "packets = np.arange(600).astype('u1').reshape(2, -1); "
+        "print(planner.Field(8).combine([[7, 200]], packets).tolist())"
     )
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.check_output(

@@ -50,5 +50,5 @@ def test_drawn_sessions_are_as_disjoint_as_possible():
 
 
 def test_a_wrong_parameter_is_named():
-    with pytest.raises(InputError, match="no parameter 'node'.*Did you mean 'nodes'"):
+    with pytest.raises(InputError, match=r"no parameter 'node'.*Did you mean 'nodes'"):
         generate_network("ring", node=5)

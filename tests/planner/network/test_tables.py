@@ -11,7 +11,8 @@ AS_PEOPLE_SAVE_THEM = [
     "A,B,10,7,x\nB,C,20,7,x\nA,C,2.5,7,x\n",
     "Capacity;TO;From\n10;B;A\n20,0;C;B\n2,5;C;A\n",
     "sep=;\nfrom;to;capacity (kbps)\nA;B;10.000\nB;C;20.000,0\nA;C;2500\n",
-    "Links from A to C, 2024,,\n,,\nNode A,Node B,Bandwidth [Gb/s]\n\nA , B,0.01\n,,\nB,C,0.02\nA,C,0.0025\n",
+    "Links from A to C, 2024,,\n,,\nNode A,Node B,Bandwidth [Gb/s]"
+    "\n\nA , B,0.01\n,,\nB,C,0.02\nA,C,0.0025\n",
     "to_node from_node capacity\nB A 10 Mbps\nC B 2e7 bps\nC A 2.5M\n",
     'src\tdst\tbw_mbps\n"A"\tB\t10\n# B\tC\t99\nB\tC\t20\nA\tC\t2.5\n',
     "# from to capacity\nA B 10\nB C 20\nA C 2.5\n",

@@ -69,5 +69,5 @@ def test_pinned_paths_pose_a_cycle_that_the_planner_would_avoid():
 
 
 def test_a_pinned_path_must_follow_links():
-    with pytest.raises(InputError, match="'a'.*'x'"):
+    with pytest.raises(InputError, match=r"'a'.*'x'"):
         planner.make_plan(RING, Session("s", "x", paths={"x": ["sax"]}))

@@ -52,7 +52,8 @@ def test_json_is_read_too(load):
 
 def test_names_are_text_exactly_as_typed(load):
     scenario = load(
-        "network: {links: [[NO, on, 1], [on, 007, 1], [007, 7, 1], [null, 7, 1]]}\nsessions: [{source: null, receivers: all}]"
+        "network: {links: [[NO, on, 1], [on, 007, 1], [007, 7, 1], [null, 7, 1]]}\n"
+        "sessions: [{source: null, receivers: all}]"
     )
     assert scenario.sessions[0].members == ("null", "NO", "on", "007", "7")
 
@@ -114,7 +115,7 @@ def test_overrides_go_by_path_number_or_name(load):
     scenario = load(TEXT, overrides=overrides)
     assert (scenario.planning.field, scenario.sessions[0].weight) == (16, 2)
     assert scenario.network.links[0].capacity == 1e9
-    with pytest.raises(InputError, match="--set coding.feild: .*Did you mean 'field'"):
+    with pytest.raises(InputError, match=r"--set coding.feild: .*Did you mean 'field'"):
         load(TEXT, overrides={"coding.feild": 16})
 
 
