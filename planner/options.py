@@ -1,15 +1,11 @@
 """The choices that steer planning."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import Any, Literal, get_args
 
 from planner.errors import require, require_choice
 from planner.limits import MAX_GENERATION, MAX_PACKET_BYTES, MAX_STREAMS
-
-if TYPE_CHECKING:
-    from planner.codes.model import CodingMethod
 
 Stage = Literal["rate", "flows", "streams", "code"]
 Fairness = Literal["weighted", "equal", "max-min", "none"]
@@ -27,7 +23,8 @@ class PlanOptions:
     formulation: find the rate by generating cuts, or by the paper's LP as it is written.
     bandwidth: `auto` is `least` on small networks and `near-least` on large ones; `any` skips
         the second stage.
-    method: a built-in coding method, or a function of your own.
+    method: a built-in coding method, or your own function of (streams, field, rng) that gives,
+        for each stream, the terms whose sum it carries.
     field: k of GF(2^k). By default 8, or 16 where 8 is too small.
     efficiency: the share of the optimum that rounding must keep, with at most `max_streams`.
     generation: the symbols that `rlnc` mixes together.
@@ -37,7 +34,7 @@ class PlanOptions:
     fairness: Fairness = "weighted"
     formulation: Formulation = "cuts"
     bandwidth: Bandwidth = "auto"
-    method: Method | CodingMethod = "auto"
+    method: Method | Callable[..., Any] = "auto"
     field: int | None = None
     efficiency: float = 0.99
     max_streams: int = 1024

@@ -80,9 +80,15 @@ def find_rates(
     overlay = network if network.hosts is None else replace(network, hosts=network.hosts + members)
 
     def solve(these: Sequence[Session]) -> tuple[Problem, Rates | None]:
-        problem = pose(overlay, these, options.fairness, loads)
+        problem = physical = pose(overlay, these, options.fairness)
+        if loads:
+            # A session for which nothing is left at one receiver gets nothing at all.
+            problem = pose(overlay, these, options.fairness, loads)
+            problem = problem.only(
+                n for n, s in enumerate(problem.sessions) if s in physical.sessions
+            )
         rates = highest_rates(problem, options.formulation) if problem.sessions else None
-        plans.update(_rate_plans(these, rates))
+        plans.update(_rate_plans(these, physical, rates))
         return problem, rates
 
     free = [session for session in sessions if session.name not in kept]
@@ -170,15 +176,22 @@ def _checked(network: Network, sessions: Session | Sequence[Session]) -> tuple[S
     return sessions
 
 
-def _rate_plans(sessions: Sequence[Session], rates: Rates | None) -> dict[str, SessionPlan]:
-    plans = {each.name: SessionPlan(each, 0.0, unreachable=each.receivers) for each in sessions}
-    for index, served in enumerate(rates.routes.problem.sessions if rates else ()):
-        assert rates
-        session, reached = plans[served.name].session, set(served.receivers)
-        cut_off = tuple(node for node in session.receivers if node not in reached)
-        rate = float(rates.rates[index])
-        prices, weakest = rates.link_prices(index), rates.weakest[index]
-        plans[served.name] = SessionPlan(session, rate, prices, weakest, cut_off)
+def _rate_plans(
+    sessions: Sequence[Session], physical: Problem, rates: Rates | None
+) -> dict[str, SessionPlan]:
+    reached = {session.name: set(session.receivers) for session in physical.sessions}
+    plans = {}
+    for each in sessions:
+        cut_off = tuple(node for node in each.receivers if node not in reached.get(each.name, ()))
+        plans[each.name] = SessionPlan(each, 0.0, unreachable=cut_off)
+    if rates:
+        for index, name in enumerate(_names(rates.routes.problem)):
+            plans[name] = replace(
+                plans[name],
+                optimal_rate=float(rates.rates[index]),
+                prices=rates.link_prices(index),
+                weakest=rates.weakest[index],
+            )
     return plans
 
 

@@ -8,14 +8,13 @@ from planner.codes.model import Code, Rlnc
 from planner.plan import SessionPlan
 from planner.saving import describe_bottleneck
 from sim.engine.records import NEVER
-from sim.engine.schedule import STEADY_PERIODS
 from sim.engine.simulation import Simulation
 from sim.engine.traffic import Epoch
 from sim.result import Limit, LinkResult, PhaseResult, ReceiverResult, Series, SessionResult, Status
 
 # The share of the offered rate that a receiver must decode.
 THRESHOLD, RLNC_THRESHOLD = 0.99, 0.90
-_JITTER = 3  # generations by which a short window may be off without any fault
+_JITTER = 0.06  # of a full window: by so much time's data, a shorter one may be off without fault
 
 
 def read_series(run: Simulation) -> tuple[Series, ...]:
@@ -116,16 +115,18 @@ class PhaseReader:
             return "too-short"
         threshold = RLNC_THRESHOLD if isinstance(plan.code, Rlnc) else THRESHOLD
         share, window = rate / epoch.pace.rate, tally["closes"] - tally["opens"]
-        slowest = max(each.period for each in self._log.epochs.values())
+        enough = self._schedule.window(self._phase)
         steady = tally["opens"] >= self._log.steady_from
-        if steady and window >= STEADY_PERIODS * slowest:
+        if steady and window >= enough:
             return "pass" if share >= threshold else "fail"
         if threshold <= share <= 2 - threshold:
             return "pass"
         # The window is short or early, so only a clear sign of trouble counts against it.
-        overdue = self._phase == 0 and tally["longest"] > 2 * (self._log.steady_from + slowest)
+        overdue = (
+            self._phase == 0 and tally["longest"] > 2 * self._log.steady_from + _JITTER * enough
+        )
         lossy_shortfall = tally["lost"] - tally["excused"] > (1 - threshold) * tally["good"]
-        short = steady and share < threshold - _JITTER * slowest / window
+        short = steady and share < threshold - _JITTER * enough / window
         return "fail" if overdue or lossy_shortfall or short else "too-short"
 
     def _links(self) -> tuple[LinkResult, ...]:

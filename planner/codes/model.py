@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from planner.codes.checks import check_decoder, check_inputs
 from planner.codes.decoder import Decoder, find_decoder
@@ -15,9 +13,6 @@ from planner.codes.matrices import zeros
 from planner.codes.system import LinearSystem
 from planner.errors import InputError, did_you_mean
 from planner.streams.model import Streams, Term
-
-CodingMethod = Callable[[Streams, Field, np.random.Generator], Sequence[Sequence[Term]]]
-"""Chooses, for each stream, the terms whose sum it carries. The decoders are then derived."""
 
 
 @dataclass(frozen=True)

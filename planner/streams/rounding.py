@@ -94,15 +94,13 @@ class _Slots:
 
 def _nearest_whole(system: CutSystem, needs: Floats, target: Floats) -> Floats | None:
     """A whole allocation near the target that meets the known cuts, if the solver finds one."""
-    options = MIP_OPTIONS
     if len(system.pairs) > _MOST_FREE_PAIRS:
         program, relaxed = nearest_program(system, needs, target)
         if not solve(program):
             return None
         system = system.only((relaxed.value > 1e-9) | (target.ravel()[system.pairs] > 0))
-        options = MIP_OPTIONS | {"mip_rel_gap": 0.9}
     program, nearest = nearest_program(system, needs, target, whole=True)
-    if not solve(program, **options):
+    if not solve(program, **MIP_OPTIONS):
         return None
     allocation = np.zeros(target.shape)
     allocation.flat[system.pairs] = np.rint(nearest.value)

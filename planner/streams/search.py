@@ -19,7 +19,18 @@ Solution = TypeVar("Solution")
 
 _EVERY_COUNT_UP_TO = 128  # beyond this, counts rise by a few per cent at a time
 _HARD_FAILURES = 24  # and so they do once the solver has been asked this often
-MIP_OPTIONS = {"mip_rel_gap": 0.2, "mip_max_nodes": 200, "mip_feasibility_tolerance": 1e-9}
+_MIXED_FAILURES = 6  # or this often with streams of several sizes, which are far harder to pack
+# A near miss is cheaper to answer with more streams than with a longer search.
+MIP_OPTIONS = {
+    "mip_rel_gap": 0.9,
+    "mip_max_nodes": 30,
+    "mip_feasibility_tolerance": 1e-9,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +41,15 @@ class Grain:
     stream_rates: Floats
     share: float
 
+    @property
+    def mixed(self) -> bool:
+        """Whether the sessions' streams differ in size."""
+        return not np.allclose(self.stream_rates, self.stream_rates[0], rtol=1e-9, atol=0)
+
     def usable(self, capacity: Floats) -> Floats:
         """The capacity that whole streams can fill, where all are of one size."""
         size = self.stream_rates[0]
-        if not np.allclose(self.stream_rates, size, rtol=1e-9, atol=0):
+        if self.mixed:
             return capacity * (1 + 1e-8)
         # Half a slot holds no stream either, and spares a division by 0.
         return np.maximum(np.floor(capacity / size + 1e-7), 0.5) * size * (1 + 1e-9)
@@ -79,7 +95,13 @@ class StreamSearch(Generic[Solution]):
         self, share: float, max_streams: int, efficiency: float
     ) -> tuple[int, Grain, Solution] | None:
         failures: list[Grain] = []
-        for streams in _rising(max_streams, lambda: len(failures) >= _HARD_FAILURES):
+
+        def hurry() -> float:
+            if failures and failures[-1].mixed and len(failures) >= _MIXED_FAILURES:
+                return 1.25
+            return 1.1 if len(failures) >= _HARD_FAILURES else 0
+
+        for streams in _rising(max_streams, hurry):
             grain = self._grain(streams, share, efficiency)
             repeated = failures and np.array_equal(grain.stream_rates, failures[-1].stream_rates)
             too_many = streams > 1 and max(counts.sum() for counts in grain.counts) > max_streams
@@ -95,7 +117,7 @@ class StreamSearch(Generic[Solution]):
     ) -> tuple[Grain, Solution]:
         """Get more out of the same number of streams: all of the rate, if they can carry it."""
         share = too_high = 1.0
-        for _ in range(4):
+        for _ in range(1 if grain.mixed else 4):
             if grain.share >= too_high:
                 break
             wider = self._grain(streams, share, efficiency)
@@ -107,10 +129,10 @@ class StreamSearch(Generic[Solution]):
         return grain, solution
 
 
-def _rising(most: int, hurry: Callable[[], bool]) -> Iterator[int]:
+def _rising(most: int, hurry: Callable[[], float]) -> Iterator[int]:
     count = 1
     while count < most:
         yield count
-        step = 1.1 if hurry() else 1.02 if count >= _EVERY_COUNT_UP_TO else 1
+        step = hurry() or (1.02 if count >= _EVERY_COUNT_UP_TO else 1)
         count = max(count + 1, math.floor(count * step))
     yield most

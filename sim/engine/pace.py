@@ -14,6 +14,8 @@ from planner.streams.dependencies import stream_order
 from planner.streams.latency import arc_latencies
 from planner.streams.model import Streams
 
+_STEADY_PERIODS = 50
+_REPAIRS = 8  # round trips in a window, since RLNC's delivery stalls for one at each repair
 _RLNC_SETTLING = 16  # generations in which the relays' backlogs form
 
 
@@ -23,6 +25,7 @@ class Pace:
 
     rate: the payload bit/s that the source offers, in generations of `symbols` every `period`.
     latency: the longest that a generation should take to reach every receiver.
+    window: a measurement so long can be judged by its rate alone.
     lead: the generations that RLNC starts at once, so that a dependency cycle is kept busy.
     departures: for each stream, the soonest that it sends after its generation starts.
     load: the bit/s on each channel; `fullness` is the share of it that all sessions take.
@@ -36,6 +39,7 @@ class Pace:
     symbols: int
     period: float
     latency: float
+    window: float
     lead: int
     departures: list[float]
     load: Mapping[int, float]
@@ -62,11 +66,13 @@ def paces(plan: Plan, packet_size: int, wire_size: int, load: float) -> dict[str
         rate = streams.rate * load * packet_size / wire_size
         symbols = code.generation if isinstance(code, Rlnc) else len(streams.symbols)
         period = symbols * 8 * packet_size / rate
+        window = _STEADY_PERIODS * period
         if isinstance(code, Rlnc):
             departures = [0.0] * len(streams.streams)
             # Round a dependency cycle, a generation's packets follow one another.
             trips = symbols / len(streams.symbols) if each.cycles in ("simple-cycle", "knot") else 0
             path = _longest_path(streams, slowest)
+            window = max(window, _REPAIRS * 2 * path)
             lead = math.ceil(trips * path / period) + _RLNC_SETTLING * bool(trips)
             latency = 2 * path + (_RLNC_SETTLING + lead) * period
         else:
@@ -81,6 +87,7 @@ def paces(plan: Plan, packet_size: int, wire_size: int, load: float) -> dict[str
             symbols,
             period,
             latency,
+            window,
             lead,
             departures,
             by_channel,

@@ -15,7 +15,6 @@ from sim.engine.links import DEFAULT_QUEUE
 from sim.engine.pace import Pace, paces
 from sim.options import SimulationOptions
 
-STEADY_PERIODS = 50  # a window of so many generations is long enough to judge by its rate alone
 _DEFAULT_PERIODS = 200
 _SECONDS_PER_HOP = {False: 3e-7, True: 4e-5}  # of wall time, for planned codes and for RLNC
 _QUICK, _BEARABLE, _SLOW = 5.0, 20.0, 60.0  # seconds of wall time
@@ -50,6 +49,10 @@ class Schedule:
     def ticks(self, seconds: float) -> int:
         """A time in ticks."""
         return round(seconds * self.ticks_per_second)
+
+    def window(self, phase: int) -> int:
+        """The ticks of steady state from which a rate can be judged without doubt."""
+        return self.ticks(_window(self.paces[phase]))
 
     def latency(self, phase: int) -> float:
         """How long after its sources start a phase should be steady."""
@@ -115,6 +118,10 @@ def _latency(paced: Mapping[str, Pace]) -> float:
     return max((pace.latency for pace in paced.values()), default=0.0)
 
 
+def _window(paced: Mapping[str, Pace]) -> float:
+    return max((pace.window for pace in paced.values()), default=0.0)
+
+
 def _default_end(
     starts: Sequence[float], paced: Mapping[str, Pace], replan_delay: float, cost: float
 ) -> float:
@@ -125,10 +132,10 @@ def _default_end(
     latency, periods = _latency(paced), [pace.period for pace in paced.values()]
     affordable = 1 / (cost * sum(pace.hops for pace in paced.values()))  # in a second of wall time
     window = min(_DEFAULT_PERIODS * max(periods), _QUICK * affordable)
-    window = max(window, (STEADY_PERIODS + 1) * max(periods), latency / 2)
+    window = max(window, 1.05 * _window(paced), latency / 2)
     # A very slow session beside a very fast one is left unmeasured, rather than run for hours.
     fastest = min(paced.values(), key=lambda pace: pace.period)
-    enough = 1.5 * fastest.latency + (STEADY_PERIODS + 1) * fastest.period
+    enough = 1.5 * fastest.latency + 1.05 * fastest.window
     length = min(latency + window, max(_BEARABLE * affordable, enough))
     if last_gap:
         length = max(length + latency + replan_delay, last_gap)

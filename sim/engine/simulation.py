@@ -16,7 +16,7 @@ from sim.engine.pace import Pace
 from sim.engine.planned import TRAIN, PlannedTraffic
 from sim.engine.records import NEVER
 from sim.engine.rlnc import RlncTraffic
-from sim.engine.schedule import STEADY_PERIODS, Schedule
+from sim.engine.schedule import Schedule
 from sim.engine.traffic import Epoch, Traffic, World
 from sim.options import SimulationOptions
 
@@ -177,10 +177,9 @@ class Simulation:
     def _open_windows(self, phase: int) -> None:
         """Measure in whole periods from when the phase is steady, or else over its second half."""
         log, closes = self.logs[phase], self.starts[phase + 1]
-        slowest = max((epoch.period for epoch in log.epochs.values()), default=0)
         for name, epoch in log.epochs.items():
             opens = log.steady_from
-            if closes - opens < STEADY_PERIODS * slowest:
+            if closes - opens < self.schedule.window(phase):
                 opens = min(opens, (max(epoch.start, int(self._clock.now)) + closes) // 2)
             if (periods := (closes - opens) // epoch.period) >= _LEAST_PERIODS:
                 for receiver in epoch.sinks:

@@ -44,7 +44,7 @@ def test_lif_succeeds_with_as_many_elements_as_receivers(n, k):
 
 
 def test_lif_fails_cleanly_where_no_scalar_code_exists():
-    with pytest.raises(InputError, match=r"GF\(2\).*GF\(2\^3\)"):
+    with pytest.raises(InputError, match=r"GF\(2\).*sure to work: set coding.field to 3"):
         combination(4, method="lif", field=1)
 
 

@@ -71,7 +71,7 @@ def test_a_planned_code_counts_its_lost_generations_and_carries_on():
     assert "rlnc" in result.notes[0]
     for each in receivers(result):
         generations = (each.decoded_bytes + each.lost_bytes) / 2048
-        assert each.lost_generations / generations == pytest.approx(1 - 0.98**6, rel=0.1)
+        assert each.lost_generations / generations == pytest.approx(1 - 0.98**7, rel=0.1)  # 7 links
         assert each.wrong_bytes == 0
 
 

@@ -96,7 +96,7 @@ def test_names_are_text_exactly_as_typed(load):
         ("  links:", "  file: x.gml\n  links:", "line 1 .*exactly one of"),
         ("10 s", "!!python/object/apply:os.getcwd []", "line 8: the tag .* is not allowed"),
         (TEXT, "# nothing\n", "the file is empty"),
-        (TEXT, "a: " + "[" * 5000, "nested"),
+        (TEXT, "a: " + "[" * 5000, "nest"),
         (
             TEXT,
             "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(60)),
