@@ -36,12 +36,12 @@ def maximise_literally(routes: Routes, goal: Goal) -> Optimum:
         routes = wider
 
 
-def least_bandwidth(routes: Routes, rates: Floats) -> tuple[Routes, Floats]:
+def least_bandwidth(routes: Routes, rates: Floats, **highs_options: str) -> tuple[Routes, Floats]:
     """The second stage: the load that carries these rates with the least use of the arcs."""
     while True:
         model = _Model.build(routes, rates, np.full(len(rates), 1 - 2e-8))
         bandwidth = (rates / rates.max()) @ model.load @ routes.hops
-        solve_surely(cp.Problem(cp.Minimize(bandwidth), model.constraints))
+        solve_surely(cp.Problem(cp.Minimize(bandwidth), model.constraints), **highs_options)
         wider = with_useful_routes(routes, 1 + model.price(), model.worth())
         if wider is routes:
             return routes, trimmed(routes, model.allocation() / (1 - 2e-8))

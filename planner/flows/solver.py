@@ -20,8 +20,9 @@ def solve(program: cp.Problem, **highs_options: Any) -> bool:
     return bool(program.status == cp.OPTIMAL)
 
 
-def solve_surely(program: cp.Problem) -> None:
+def solve_surely(program: cp.Problem, **highs_options: Any) -> None:
     """Solve a program that is feasible and bounded by construction."""
     # Presolve can misjudge a program whose feasible set is a single face.
-    if not solve(program) and not solve(program, presolve="off", primal_feasibility_tolerance=1e-7):
+    forgiving = {"presolve": "off", "primal_feasibility_tolerance": 1e-7}
+    if not solve(program, **highs_options) and not solve(program, **forgiving):
         raise ArithmeticError(f"HiGHS ended with status {program.status!r} on a feasible program.")

@@ -1,0 +1,1 @@
+"""Benchmarks beside their peers. Run: python -m tests.benchmarks [GROUP...]"""
