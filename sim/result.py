@@ -97,7 +97,7 @@ class SessionResult(_Part):
 class LinkResult(_Part):
     """A half-duplex link, or one direction of any other, in one phase.
 
-    utilisation: its busy share of the phase's second half.
+    utilisation: its busy share of the phase's second half, once the rates are steady.
     drops: packets that found the queue full. `losses` are those lost on the way, or to a failure.
     """
 

@@ -55,7 +55,7 @@ def cause(plan: Plan, session: SessionPlan) -> str:
     if not session.optimal_rate:
         return "no capacity left" if session.session.receivers else "no receivers"
     if session.weakest:
-        return f"the links to {session.weakest}"
+        return f"the paths to {session.weakest}"
     return "competition among " + (
         "sessions or receivers" if len(plan.sessions) > 1 else "receivers"
     )

@@ -51,6 +51,12 @@ def strong_components(inputs: Inputs) -> Ints:
     return csgraph.connected_components(graph, connection="strong")[1]
 
 
+def on_cycles(streams: Streams) -> list[int]:
+    """The streams that lie on some dependency cycle."""
+    label = strong_components(streams.feeds)
+    return np.flatnonzero(np.bincount(label)[label] > 1).tolist()
+
+
 def classify(streams: Streams) -> CycleClass:
     """The class of a flow. docs/cycles.md has an example of each."""
     before = waits_for(streams.feeds)

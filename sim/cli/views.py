@@ -19,7 +19,7 @@ def _explain(plan: Plan) -> None:
     for each in plan.sessions:
         of = f" of {each.session.name}" * (len(plan.sessions) > 1)
         links = wording.bottleneck(plan.network, each)
-        worth = f" Gain for each bit/s more: {links}." if links else ""
+        worth = f" A bit/s more on a link adds at most: {links}." if links else ""
         say(f"{wording.cause(plan, each)}.{worth}", f"Bottleneck{of}: ")
         if each.uncoded_rate is not None:
             say(f"{rate(each.uncoded_rate)} at best.", f"Without coding{of}: ")

@@ -138,9 +138,10 @@ class Simulation:
             self._clock.process(self._take_over(phase))
             start, end = self.starts[phase : phase + 2]
             yield self._until((start + end) // 2)
-            work = self._work_done()
+            yield self._until(log.steady_from if log.steady_from < end else 0)
+            since, work = self._clock.now, self._work_done()
             yield self._until(end)
-            log.use = (self._work_done() - work) / max(end - (start + end) // 2, 1)
+            log.use = (self._work_done() - work) / max(end - since, 1)
             if phase + 1 < len(self.logs):
                 self._close_phase(phase)
 

@@ -5,12 +5,13 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 from planner.codes.model import Code
 from planner.network.model import Network
 from planner.network.units import format_rate
 from planner.plan import Plan, SessionPlan
+from planner.streams.dependencies import on_cycles
+from planner.streams.model import NO_STREAMS
 from sim.report.combinations import combinations_by_arc
 from sim.report.labels import Canvas, Label, extent, shortened
 from sim.report.layout import arrange, fit
@@ -152,7 +153,8 @@ def _strokes(
     for forward in (2 * number for number in links):
         if len(ends := frozenset(network.ends(forward))) == 2:
             bundles[ends] += [arc for arc in (forward, forward + 1) if arc in load] or [forward]
-    cycle = set(pairwise(plan.cycle)) if plan.cycles in ("simple-cycle", "knot") else set()
+    streams = plan.streams or NO_STREAMS
+    cycle = {arc for number in on_cycles(streams) for arc in streams.streams[number].arcs}
     heaviest, strokes = max(load.values(), default=1.0), []
     for arcs in bundles.values():
         for place, arc in enumerate(arcs):
@@ -169,7 +171,7 @@ def _strokes(
             curve, tip = _arrow(
                 at[tail], at[head], bend, radius + 2, (3 + 0.5 * radius + width) * used
             )
-            on_cycle, down = used and (tail, head) in cycle, not link.capacity
+            on_cycle, down = arc in cycle, not link.capacity
             strokes.append(
                 Stroke(
                     arc if used else None, curve, tip, round(width, 1), kind, on_cycle, down, title
@@ -235,6 +237,6 @@ def _arc_labels(
                 (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
                 for t in (0.55, 0.4, 0.7, 0.28)
             ]
-            if label := canvas.place(shortened(texts[stroke.arc]), 11, map(_point, along)):
+            if label := canvas.place(shortened(texts[stroke.arc]), 12, map(_point, along)):
                 labels[stroke.arc] = label
     return labels

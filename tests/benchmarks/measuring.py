@@ -8,7 +8,7 @@ from tests.support import ROOT
 
 
 class Figure(NamedTuple):
-    """A row of the table. The target bounds the ratio of `ours` to `peer`, or `ours` without one."""
+    """A row of the table. The target bounds `ours` over `peer`, or `ours` where there is none."""
 
     what: str
     unit: str

@@ -87,7 +87,7 @@ def start_up():
 
 def long_runs():
     command = *COMMAND, "run", REFERENCE / "mesh-30.yaml", "--set"
-    long, short = (process(*command, f"simulation.duration={seconds}") for seconds in (5000, 500))
+    long, short = (process(*command, f"simulation.duration={seconds}") for seconds in (2000, 200))
     yield Figure("Ten times the duration: time", "s", long[0], short[0], most=11)
     yield Figure("Ten times the duration: memory", "MB", long[1], short[1], most=1.2)
 

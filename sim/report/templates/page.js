@@ -61,7 +61,11 @@ function drawNetwork(session, receiver) {
   for (const stroke of picture.strokes) drawStroke(svg, stroke, faded(stroke.arc));
   for (const dot of picture.dots) drawDot(svg, dot, session);
   for (const label of picture.node_labels) write(label, false);
-  for (const [arc, label] of Object.entries(picture.arc_labels)) write(label, faded(Number(arc)));
+  for (const [arc, label] of Object.entries(picture.arc_labels)) {
+    const text = write(label, faded(Number(arc)));
+    const { x, y, width, height } = text.getBBox();
+    text.before(add(svg, "rect", { x: x - 1, y: y + 1, width: width + 2, height: height - 2, rx: 3, fill: "#fff" }));
+  }
 }
 
 // Round values from 0 to `top`, about `count` of them.
