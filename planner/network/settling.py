@@ -1,6 +1,7 @@
 """From a draft to a network: names, units and defaults, with every assumption noted."""
 
-from collections import Counter
+import unicodedata
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from planner.errors import InputError, some_of
@@ -43,7 +44,7 @@ def settle(draft: Draft, options: ReadOptions) -> Network:
     notes += [f"{what} ({count_links(count)})." for what, count in reader.tally.items()]
     if loops := sum(link.tail == link.head for link in links):
         notes.append(f"A link from a node to itself carries nothing ({count_links(loops)}).")
-    warnings += _doubts(links)
+    warnings += _doubts(links) + (_near_duplicates(list(ends)) if draft.nodes is None else [])
     return Network(
         tuple(links),
         tuple(names.values()),
@@ -91,6 +92,15 @@ def _positions(nodes: list[DraftNode], names: Mapping[str, str]) -> tuple[dict[s
             if abs(x) <= most[0] and abs(y) <= most[1]:
                 points[names[node.id]] = x, y
     return (degrees, True) if degrees else (planar, False)
+
+
+def _near_duplicates(names: list[str]) -> list[str]:
+    """In a table, a slip of the shift key makes a new node."""
+    alike = defaultdict(list)
+    for name in names:
+        alike[unicodedata.normalize("NFKC", name).casefold()].append(repr(name))
+    groups = [" and ".join(group) for group in alike.values() if len(group) > 1]
+    return [f"Names that look alike are different nodes: {some_of(groups)}."] if groups else []
 
 
 def _doubts(links: list[Link]) -> list[str]:

@@ -28,7 +28,7 @@ def from_document(document: Mapping[str, Any]) -> Draft:
         if None in ends:
             raise InputError(f'link {number}: it lacks "source" or "target". Give it both.')
         links.append(
-            DraftLink(str(ends[0]), str(ends[1]), as_text(edge), f"link {number}", directed)
+            DraftLink(_id(ends[0]), _id(ends[1]), as_text(edge), f"link {number}", directed)
         )
     if "nodes" not in document:
         return Draft(links)
@@ -42,7 +42,7 @@ def from_document(document: Mapping[str, Any]) -> Draft:
     by_name = any(node.get("name") in named for node in nodes if isinstance(node.get("name"), str))
     drafts = [
         DraftNode(
-            str(node.get("id", node.get("name") if by_name else position)),
+            _id(node.get("id", node.get("name") if by_name else position)),
             as_text(node) | coordinates(node, degrees),
         )
         for position, node in enumerate(nodes)
@@ -63,6 +63,11 @@ def coordinates(node: Mapping[str, Any], degrees: bool = False) -> dict[str, str
     """A node's "pos" as two attributes."""
     names = ("longitude", "latitude") if degrees else ("x", "y")
     return dict(zip(names, map(str, _point(node) or ()), strict=False))
+
+
+def _id(value: Any) -> str:
+    """JSON does not tell 1.0 from 1."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def _point(node: Mapping[str, Any]) -> tuple[float, float] | None:

@@ -26,7 +26,8 @@ class Row(NamedTuple):
 
 
 def recognise(text: str) -> bool:
-    return not text.lstrip().startswith("<") and not re.search(r"[\x01-\x08]", text[:4096])
+    markup = text.lstrip().startswith("<") and text.rstrip().endswith(">")
+    return not markup and not re.search(r"[\x01-\x08]", text[:4096])
 
 
 def parse(text: str) -> Draft:
@@ -60,7 +61,7 @@ def header_at(rows: Sequence[Row]) -> int | None:
 
 def from_rows(rows: Sequence[Row]) -> Draft:
     """The links in rows of cells, under a header or in the order from, to, capacity."""
-    draft = Draft()
+    draft, rows = Draft(), _without_empty_columns(rows)
     if (at := header_at(rows)) is not None:
         names, above, body = _distinct(rows[at]), rows[:at], rows[at + 1 :]
     else:
@@ -124,6 +125,13 @@ def _joined_units(cells: Sequence[str]) -> list[str]:
         else:
             joined.append(cell)
     return joined
+
+
+def _without_empty_columns(rows: Sequence[Row]) -> Sequence[Row]:
+    filled = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
+    if filled == list(range(len(filled))):
+        return rows
+    return [Row(line, [cells[at] for at in filled if at < len(cells)]) for line, cells in rows]
 
 
 def _tabular_rows(rows: Sequence[Row]) -> int:

@@ -7,6 +7,7 @@ from tests.planner.network.samples import TRIANGLE, links_of
 
 AS_PEOPLE_SAVE_THEM = [
     "A,B,10\nB,C,20\nA,C,2.5",
+    ",A,,B,10\n,B,,C,20\n,A,,C,2.5\n",
     "A B 10\rB\tC   20\rA C 2.5\r",
     "A,B,10,7,x\nB,C,20,7,x\nA,C,2.5,7,x\n",
     "Capacity;TO;From\n10;B;A\n20,0;C;B\n2,5;C;A\n",
@@ -82,3 +83,7 @@ def test_a_workbook_with_a_title_and_another_sheet(tmp_path):
         (tmp_path / "cut.xlsx").write_bytes(whole[:length])
         with pytest.raises(InputError, match="not a workbook"):
             planner.read_network(tmp_path / "cut.xlsx")
+
+
+def test_names_that_differ_only_in_case_get_a_warning(tmp_path):
+    assert "'Köln' and 'köln'" in read(tmp_path, "Köln,b,1\nköln,c,1\n").warnings[0]
