@@ -22,6 +22,11 @@ def some_of(names: Sequence[str], most: int = 5) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
+def counted(number: int, noun: str) -> str:
+    """As in "1 link" and "2 links"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
 def require(holds: bool, name: str, value: object, requirement: str) -> None:
     """Raise an `InputError` about an argument unless its requirement holds."""
     if not holds:

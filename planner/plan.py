@@ -49,6 +49,11 @@ class SessionPlan:
         """The rate of the whole streams, in bit/s."""
         return self.streams.rate if self.streams else None
 
+    @property
+    def carried(self) -> Mapping[int, float]:
+        """The bit/s on each arc: of the streams once there are any, and until then of the flow."""
+        return self.streams.load if self.streams else self.load or {}
+
     @cached_property
     def cycles(self) -> CycleClass | None:
         """The flow's class: acyclic, link-cyclic, simple-cycle or knot."""
@@ -82,7 +87,7 @@ class Plan:
         """The bit/s that all the sessions put on each arc, after rounding if that is done."""
         total: dict[int, float] = {}
         for each in self.sessions:
-            for arc, rate in (each.streams.load if each.streams else each.load or {}).items():
+            for arc, rate in each.carried.items():
                 total[arc] = total.get(arc, 0.0) + rate
         return total
 

@@ -74,7 +74,7 @@ def find_rates(
     sessions = _checked(network, sessions)
     plans = {each.session.name: each for each in keep}
     kept = frozenset(plans)
-    loads = [each.streams.load if each.streams else each.load or {} for each in keep]
+    loads = [each.carried for each in keep]
     # Every session's members are hosts, also while only some of the sessions are being solved.
     members = tuple(node for session in sessions for node in session.members)
     overlay = network if network.hosts is None else replace(network, hosts=network.hosts + members)

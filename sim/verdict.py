@@ -16,10 +16,11 @@ def judge(
     reasons, notes, passed = [], [], False
     for phase, plan in zip(phases, plans, strict=True):
         for session, planned in zip(phase.sessions, plan.sessions, strict=True):
-            where = f"From {format_time(phase.start)}: " * (len(phases) > 1)
-            where += f"{'in' if where else 'In'} session {session.name!r}, " * (
-                len(phase.sessions) > 1
-            )
+            where = []
+            if len(phases) > 1:
+                where.append(f"from {format_time(phase.start)}")
+            if len(phase.sessions) > 1:
+                where.append(f"in session {session.name!r}")
             reasons += [_sentence(where, text) for text in _faults(phase, session, planned)]
             notes += [_sentence(where, text) for text in _remarks(session)]
             passed |= bool(_having(session, "pass"))
@@ -32,8 +33,9 @@ def judge(
     return "inconclusive", ["No receiver's rate could be measured."], notes
 
 
-def _sentence(where: str, text: str) -> str:
-    return where + text if where else text[0].upper() + text[1:]
+def _sentence(where: Sequence[str], text: str) -> str:
+    whole = ", ".join([*where, text])
+    return whole[0].upper() + whole[1:]
 
 
 def _having(session: SessionResult, status: Status) -> list[str]:
@@ -41,7 +43,7 @@ def _having(session: SessionResult, status: Status) -> list[str]:
 
 
 def _named(nodes: Sequence[str]) -> str:
-    return f"receiver{'s' * (len(nodes) > 1)} {some_of(nodes)}"
+    return f"receivers {some_of(nodes)}" if len(nodes) > 1 else f"receiver {nodes[0]}"
 
 
 def _faults(phase: PhaseResult, session: SessionResult, plan: SessionPlan) -> Iterator[str]:

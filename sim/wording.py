@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from planner.codes.model import Code, Rlnc
-from planner.errors import some_of
+from planner.errors import counted, some_of
 from planner.network.model import Network
 from planner.network.units import format_rate, format_time
 from planner.plan import Plan, SessionPlan
-from sim.result import LinkResult, SessionResult
+from sim.result import LinkResult, Result, SessionResult
 
 _NOTHING = "–"
 
@@ -22,14 +22,16 @@ def seconds(value: float | None) -> str:
     return _NOTHING if value is None else format_time(value)
 
 
-def counted(number: int, noun: str) -> str:
-    """As in "1 link" and "2 links"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def effort(result: Result) -> str:
+    """How much was simulated."""
+    length = format_time(result.phases[-1].end)
+    return f"{result.packet_hops:,} packet-hops in {length} of simulated time."
 
 
-def size_of(network: Network) -> str:
-    """As in "7 nodes, 9 links"."""
-    return f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
+def grounds(result: Result) -> Sequence[str]:
+    """Why a run got its verdict."""
+    passed = "Every receiver that was measured decoded at the predicted rate, with no wrong byte."
+    return result.reasons or [passed]
 
 
 def link_name(link: LinkResult) -> str:

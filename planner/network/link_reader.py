@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from planner.errors import InputError, did_you_mean, located, require_choice, some_of
+from planner.errors import InputError, counted, did_you_mean, located, require_choice, some_of
 from planner.network import units
 from planner.network.formats.attributes import by_meaning, plain, understand
 from planner.network.formats.draft import Draft, DraftLink
@@ -158,7 +158,7 @@ class LinkReader:
     def complaint(self, lacking: Sequence[str]) -> str:
         """What to say of the links that have no capacity."""
         return (
-            f"{count_links(len(lacking))} {'has' if len(lacking) == 1 else 'have'} no capacity: "
+            f"{counted(len(lacking), 'link')} {'has' if len(lacking) == 1 else 'have'} no capacity: "
             f"{some_of(lacking)}. Give such links one with --capacity RATE "
             "(network.defaults.capacity), or name the attribute that holds it with "
             f"--capacity-attribute.{self._on_offer()}"
@@ -169,7 +169,3 @@ def _great_circle(start: Point, end: Point) -> float:
     (x1, y1), (x2, y2) = map(math.radians, start), map(math.radians, end)
     half = math.sin((y2 - y1) / 2) ** 2 + math.cos(y1) * math.cos(y2) * math.sin((x2 - x1) / 2) ** 2
     return 2 * _EARTH_RADIUS * math.asin(math.sqrt(min(half, 1.0)))
-
-
-def count_links(links: int) -> str:
-    return "1 link" if links == 1 else f"{links:,} links"

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, get_args
 
-from planner.errors import InputError, did_you_mean, require, require_choice, some_of
+from planner.errors import InputError, counted, did_you_mean, require, require_choice, some_of
 
 Duplex = Literal["half", "full", "one-way"]
 DUPLEX_MODES: tuple[Duplex, ...] = get_args(Duplex)
@@ -73,7 +73,10 @@ class Network:
             self.require_node(host, "host")
 
     def __repr__(self) -> str:
-        return f"<Network of {len(self.nodes):,} nodes and {len(self.links):,} links>"
+        return f"<Network of {self}>"
+
+    def __str__(self) -> str:
+        return f"{counted(len(self.nodes), 'node')} and {counted(len(self.links), 'link')}"
 
     @cached_property
     def node_index(self) -> Mapping[str, int]:

@@ -4,11 +4,11 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
-from planner.errors import InputError, some_of
+from planner.errors import InputError, counted, some_of
 from planner.limits import MAX_LINKS, MAX_NODES
 from planner.network.formats.attributes import by_meaning
 from planner.network.formats.draft import Draft, DraftNode
-from planner.network.link_reader import LinkReader, Point, ReadOptions, count_links
+from planner.network.link_reader import LinkReader, Point, ReadOptions
 from planner.network.model import Link, Network
 
 
@@ -41,9 +41,9 @@ def settle(draft: Draft, options: ReadOptions) -> Network:
         warnings.append(reader.complaint([str(links[number]) for number in missing]))
         if not options.allow_missing:
             raise InputError(warnings[-1])
-    notes += [f"{what} ({count_links(count)})." for what, count in reader.tally.items()]
+    notes += [f"{what} ({counted(count, 'link')})." for what, count in reader.tally.items()]
     if loops := sum(link.tail == link.head for link in links):
-        notes.append(f"A link from a node to itself carries nothing ({count_links(loops)}).")
+        notes.append(f"A link from a node to itself carries nothing ({counted(loops, 'link')}).")
     warnings += _doubts(links) + (_near_duplicates(list(ends)) if draft.nodes is None else [])
     return Network(
         tuple(links),
@@ -113,7 +113,7 @@ def _doubts(links: list[Link]) -> list[str]:
         )
     if slow := sum(link.delay >= 2 for link in links):
         doubts.append(
-            f"The delay is 2 seconds or more on {count_links(slow)}. If milliseconds were "
+            f"The delay is 2 seconds or more on {counted(slow, 'link')}. If milliseconds were "
             "meant, write the unit or set network.delay_unit to ms."
         )
     return doubts

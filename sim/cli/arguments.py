@@ -1,5 +1,9 @@
 """The arguments and options that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,44 +11,68 @@ from typer import Argument, Option
 
 
 def option(name: str, metavar: str | None, text: str) -> Any:
-    """An option whose help is the same wherever it stands."""
+    """An option whose help says its default itself, if that matters."""
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
-Input = Annotated[
-    str,
-    Argument(
-        metavar="INPUT",
-        help="A scenario file, a bundled example, a saved plan, or a topology file with --source "
-        "and --receivers.",
-    ),
-]
-Source = Annotated[
-    list[str] | None, option("--source", "NODE", "The node that sends. Repeat it for a group.")
-]
-Receivers = Annotated[
-    list[str] | None, option("--receivers", "NODES", "Comma-separated nodes, or `all`.")
-]
-Receiver = Annotated[
-    list[str] | None, option("--receiver", "NODE", "One receiver, whose name may hold commas.")
-]
-Capacity = Annotated[str | None, option("--capacity", "RATE", "For links that have none.")]
-Duplex = Annotated[str | None, option("--duplex", "MODE", "half, full or one-way.")]
-CapacityAttribute = Annotated[
-    str | None, option("--capacity-attribute", "NAME", "The attribute or column of capacities.")
-]
-CapacityUnit = Annotated[
-    str | None, option("--capacity-unit", "UNIT", "Of a file's bare capacities, such as kbps.")
-]
-Overrides = Annotated[
+Json = Annotated[bool, option("--json", None, "Print one JSON document and nothing else.")]
+Settings = Annotated[
     list[str] | None,
     option("--set", "KEY=VALUE", "Override a scenario key, as in coding.field=16."),
 ]
-Json = Annotated[bool, option("--json", None, "Print one JSON document and nothing else.")]
-Out = Annotated[Path | None, option("--out", "DIR", "The results' folder [default: results/NAME].")]
-Quick = Annotated[bool, option("--quick", None, "Run a small version.")]
-Jobs = Annotated[
-    int | None,
-    Option("--jobs", metavar="N", min=1, max=1024, help="Processes to use [default: all cores]."),
-]
-Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask scheduler.")]
+
+_INPUT = Argument(
+    metavar="INPUT",
+    help="A scenario file, an example's name, a saved plan, or a topology file with --source and "
+    "--receivers.",
+)
+_SOURCE = option("--source", "NODE", "The node that sends. Repeat it for a group.")
+_RECEIVERS = option("--receivers", "NODES", "The nodes that receive: comma-separated, or all.")
+_RECEIVER = option("--receiver", "NODE", "One receiver, whose name may hold commas. Repeatable.")
+_CAPACITY = option("--capacity", "RATE", "The capacity of links that have none, as in 1Gbps.")
+_DUPLEX = option("--duplex", "MODE", "How links carry their directions: half, full or one-way.")
+_ATTRIBUTE = option("--capacity-attribute", "NAME", "The attribute or column with capacities.")
+_UNIT = option("--capacity-unit", "UNIT", "The unit of a file's bare capacities, as in kbps.")
+_OUT = option("--out", "DIR", "The folder for the results. By default, results/NAME.")
+_JOBS = Option(metavar="N", min=1, max=1024, help="Processes to use. By default, one a core.")
+_SCHEDULER = option("--scheduler", "ADDRESS", "Run on this Dask scheduler instead.")
+
+
+@dataclass(frozen=True)
+class Input:
+    """What to load, and what to change in it."""
+
+    name: Annotated[str, _INPUT]
+    source: Annotated[list[str] | None, _SOURCE] = None
+    receivers: Annotated[list[str] | None, _RECEIVERS] = None
+    receiver: Annotated[list[str] | None, _RECEIVER] = None
+    capacity: Annotated[str | None, _CAPACITY] = None
+    duplex: Annotated[str | None, _DUPLEX] = None
+    capacity_attribute: Annotated[str | None, _ATTRIBUTE] = None
+    capacity_unit: Annotated[str | None, _UNIT] = None
+    settings: Settings = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Where and how to do many runs."""
+
+    out: Annotated[Path | None, _OUT] = None
+    quick: Annotated[bool, option("--quick", None, "Run a small version.")] = False
+    jobs: Annotated[int | None, _JOBS] = None
+    scheduler: Annotated[str | None, _SCHEDULER] = None
+
+
+def unpacked(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of a command's first parameter, and hand them to it as that value."""
+    first, *others = inspect.signature(command).parameters.values()
+    fields = inspect.signature(first.annotation).parameters
+
+    @wraps(command)
+    def call(**given: Any) -> None:
+        command(first.annotation(**{name: given.pop(name) for name in fields}), **given)
+
+    shown = [each.replace(kind=each.KEYWORD_ONLY) for each in (*fields.values(), *others)]
+    vars(call)["__signature__"] = inspect.Signature(shown)
+    call.__annotations__ = {each.name: each.annotation for each in shown}
+    return call

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from planner.errors import InputError, located
 from planner.files import require_writable
+from planner.network.formats import xlsx
 from planner.text import decode, parse_json, read_bytes
+from sim.cli.arguments import Input
 from sim.cli.terminal import warn
 from sim.scenario.document import Document, Flag, parse_value
 from sim.scenario.examples import locate
@@ -21,17 +23,12 @@ from sim.scenario.schema import SimulationSpec, validate
 if TYPE_CHECKING:
     from planner.plan import Plan
 
-_NETWORK_FLAGS = {
-    "capacity": "network.defaults.capacity",
-    "duplex": "network.duplex",
-    "capacity_attribute": "network.capacity_attribute",
-    "capacity_unit": "network.capacity_unit",
-}
+_Kind = Literal["scenario", "topology", "plan"]
 
 
-def load(arguments: Mapping[str, Any], to_run: bool = True) -> tuple[Scenario, Plan | None]:
+def load(given: Input, to_run: bool = True) -> tuple[Scenario, Plan | None]:
     """The scenario that a command's arguments give, and its plan if INPUT is a saved one."""
-    path, overrides, plan = locate(arguments["name"]), _overrides(arguments), None
+    path, overrides, plan = locate(given.name), _overrides(given), None
     kind = _kind(path)
     if kind == "plan":
         scenario, plan = _saved_plan(path, overrides)
@@ -74,30 +71,30 @@ def parse_overrides(settings: Sequence[str] | None) -> dict[str, Any]:
     return overrides
 
 
-def _overrides(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    overrides: dict[str, Any] = {
-        key: Flag(f"--{name.replace('_', '-')}", arguments[name])
-        for name, key in _NETWORK_FLAGS.items()
-        if arguments.get(name) is not None
+def _overrides(given: Input) -> dict[str, Any]:
+    flags = {
+        "network.defaults.capacity": Flag("--capacity", given.capacity),
+        "network.duplex": Flag("--duplex", given.duplex),
+        "network.capacity_attribute": Flag("--capacity-attribute", given.capacity_attribute),
+        "network.capacity_unit": Flag("--capacity-unit", given.capacity_unit),
     }
-    sources, lists, singles = (
-        list(arguments.get(n) or ()) for n in ("source", "receivers", "receiver")
-    )
-    if bool(sources) != bool(lists or singles):
+    overrides = {key: flag for key, flag in flags.items() if flag.value is not None}
+    if bool(given.source) != bool(given.receivers or given.receiver):
         raise InputError("A session needs both --source and --receivers. Give the other as well.")
-    if sources:
-        named = [node.strip() for each in lists for node in each.split(",") if node.strip()]
-        receivers = "all" if lists == ["all"] else named + singles
-        session = {"sources": sources, "receivers": receivers}
-        overrides["sessions"] = Flag(f"{arguments['name']}, --source and --receivers", [session])
-    return overrides | parse_overrides(arguments["settings"])
+    if given.source:
+        listed = (node.strip() for each in given.receivers or () for node in each.split(","))
+        named = [*filter(None, listed), *(given.receiver or ())]
+        receivers = "all" if list(given.receivers or ()) == ["all"] else named
+        session = {"sources": given.source, "receivers": receivers}
+        overrides["sessions"] = Flag(f"{given.name}, --source and --receivers", [session])
+    return overrides | parse_overrides(given.settings)
 
 
-def _kind(path: Path) -> Literal["scenario", "topology", "plan"]:
+def _kind(path: Path) -> _Kind:
     if path.suffix.lower() in (".yaml", ".yml") or not path.is_file():
         return "scenario"  # a pipe, too, since it can be read only once
     data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(xlsx.SIGNATURE):
         return "topology"
     with located(path):
         try:
@@ -107,19 +104,17 @@ def _kind(path: Path) -> Literal["scenario", "topology", "plan"]:
                 return "topology"  # whose reader may have been given the encoding
             raise
         if re.match(r'\s*\{\s*["}]', text):
-            keys = parse_json(text)
-            if keys.get("kind") == "result":
-                raise InputError(
-                    'this is a result. To run it again, save its "scenario" as a file.'
-                )
-            if keys.get("kind") == "plan":
-                return "plan"
-            return (
-                "topology"
-                if keys.keys() & {"nodes", "links", "edges"} and "sessions" not in keys
-                else "scenario"
-            )
+            return _kind_of_json(parse_json(text))
     return "scenario" if re.search(r"(?m)(^|[{,] *)(network|sessions) *:", text) else "topology"
+
+
+def _kind_of_json(document: Mapping[str, Any]) -> _Kind:
+    if document.get("kind") == "result":
+        raise InputError('this is a result. To run it again, save its "scenario" as a file.')
+    if document.get("kind") == "plan":
+        return "plan"
+    is_graph = document.keys() & {"nodes", "links", "edges"} and "sessions" not in document
+    return "topology" if is_graph else "scenario"
 
 
 def _saved_plan(path: Path, overrides: Mapping[str, Any]) -> tuple[Scenario, Plan]:
@@ -128,10 +123,6 @@ def _saved_plan(path: Path, overrides: Mapping[str, Any]) -> tuple[Scenario, Pla
     plan = load_plan(path)
     document = Document({"packet_size": str(plan.options.packet_size)})
     for key, value in overrides.items():
-        if key == "seed":
-            raise InputError(
-                f"{path} is a saved plan. Edit options.seed in it, to draw other losses."
-            )
         if not key.startswith("simulation."):
             raise InputError(
                 f"{path} is a saved plan, so {key} is settled. Only simulation.* can be set; plan "

@@ -25,7 +25,7 @@ def describe(scenario: Scenario) -> dict[str, Any]:
 
 def show_heading(name: str, network: Network) -> None:
     """The first line of any command's output."""
-    say(f": {len(network.nodes):,} nodes, {len(network.links):,} links", name)
+    say(f": {network}", name)
     say()
 
 

@@ -3,7 +3,7 @@
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -59,6 +59,15 @@ def show_first(
     """As `show_table`, with the rows past `most` only counted."""
     more = [[f"and {len(rows) - most:,} more"]] if len(rows) > most else []
     show_table(titles, [*rows[:most], *more], words)
+
+
+def show_summaries(kind: str, summaries: Mapping[str, str], as_json: bool) -> None:
+    """List the examples or the studies."""
+    if as_json:
+        listed = [{"name": name, "summary": summary} for name, summary in summaries.items()]
+        show_json({"format": 1, kind: listed})
+    else:
+        show_table(("Name", "What it shows"), list(summaries.items()), words=2)
 
 
 @contextmanager

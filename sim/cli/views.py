@@ -1,8 +1,8 @@
 """Plans, results and comparisons as they read in a terminal."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
+from planner.baselines.comparison import Bounds, Comparison
 from planner.plan import Plan
 from sim import wording
 from sim.cli.inspection import show_assumptions, show_heading
@@ -13,11 +13,20 @@ from sim.wording import rate, seconds
 
 _MOST_ROWS, _BUSIEST = 12, 4
 _VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
+_STRATEGIES = {
+    "connectivity": "Least pairwise connectivity (a bound)",
+    "steiner_strength": "Steiner strength (a bound)",
+    "coded": "Network coding",
+    "tree_packing": "Steiner tree packing",
+    "overlay": "Overlay of the members",
+    "all_unicast": "All unicast",
+    "widest_tree": "Widest Steiner tree",
+}
 
 
 def _explain(plan: Plan) -> None:
     for each in plan.sessions:
-        of = f" of {each.session.name}" * (len(plan.sessions) > 1)
+        of = f" of {each.session.name}" if len(plan.sessions) > 1 else ""
         links = wording.bottleneck(plan.network, each)
         worth = f" A bit/s more on a link adds at most: {links}." if links else ""
         say(f"{wording.cause(plan, each)}.{worth}", f"Bottleneck{of}: ")
@@ -59,12 +68,8 @@ def show_result(result: Result, said: Sequence[str]) -> None:
     if result.limit_rate is not None:
         say(f"the network sustains {rate(result.limit_rate)}.", "Limit: ")
     say()
-    passed = "Every receiver that was measured decoded at the predicted rate, with no wrong byte."
-    run = (
-        f"{result.packet_hops:,} packet-hops in {seconds(result.phases[-1].end)} of simulated time."
-    )
-    say(f" {run}", result.verdict.upper(), _VERDICT_STYLES[result.verdict])
-    for reason in result.reasons or [passed]:
+    say(f" {wording.effort(result)}", result.verdict.upper(), _VERDICT_STYLES[result.verdict])
+    for reason in wording.grounds(result):
         say(reason)
 
 
@@ -76,7 +81,7 @@ def _show_phase(phase: PhaseResult) -> None:
     show_table(("Session", "Optimal", "Planned", "Measured"), rates)
     receivers = [
         (
-            f"{session.name}: " * (len(phase.sessions) > 1) + node,
+            f"{session.name}: {node}" if len(phase.sessions) > 1 else node,
             *(each.status, rate(each.measured_rate), seconds(each.mean_delay)),
             *(f"{count:,}" for count in (each.decoded_bytes, each.wrong_bytes, each.lost_bytes)),
         )
@@ -120,38 +125,25 @@ def _show_timeline(result: Result) -> None:
     show_table(("At", "Event", "First byte", "Settled", "Lost bytes"), events, words=2)
 
 
-def show_comparison(scenario: Scenario, document: dict[str, Any]) -> None:
-    """A comparison, from its JSON document."""
-
-    def figure(name: str, unit: str = "_bps") -> str:
-        shown = (
-            rate
-            if unit
-            else lambda value: f"{value:,}" if isinstance(value, int) else f"{value:.5g}"
-        )
-        if bounds := document.get(f"{name}_bounds{unit}"):
-            low, high = bounds
-            return (
-                f"at least {shown(low)}"
-                if high is None
-                else f"{shown(low)} to {shown(high)} (bounds)"
-            )
-        return "–" if document[name + unit] is None else shown(document[name + unit])
-
-    titles = {
-        "connectivity": "Least pairwise connectivity (a bound)",
-        "steiner_strength": "Steiner strength (a bound)",
-        "coded": "Network coding",
-        "tree_packing": "Steiner tree packing",
-        "overlay": "Overlay of the members",
-        "all_unicast": "All unicast",
-        "widest_tree": "Widest Steiner tree",
-    }
-    efficiency = {name: f"{value:.3f}" for name, value in document["bandwidth_efficiency"].items()}
+def show_comparison(scenario: Scenario, found: Comparison) -> None:
+    """Each strategy's rate and efficiency, below the bounds."""
+    efficiency = {name: f"{value:.3f}" for name, value in found.efficiency.items()}
+    rows = [
+        (title, _within(found.rates[name], rate), efficiency.get(name, ""))
+        for name, title in _STRATEGIES.items()
+        if name in found.rates
+    ]
     show_heading(scenario.name, scenario.network)
-    rows = [(title, figure(name), efficiency.get(name, "")) for name, title in titles.items()]
     show_table(("Strategy", "Rate", "Bandwidth efficiency"), rows)
-    say(figure("coding_advantage", ""), "Coding advantage: ")
-    if "steiner_trees" in document:
-        say(figure("steiner_trees", ""), "Steiner trees: ")
+    say(_within(found.coding_advantage, "{:.5g}".format), "Coding advantage: ")
+    if found.steiner_trees:
+        say(_within(found.steiner_trees, "{:,}".format), "Steiner trees: ")
     show_assumptions(scenario.network)
+
+
+def _within(bounds: Bounds, shown: Callable[[float], str]) -> str:
+    if bounds.upper is None:
+        return f"at least {shown(bounds.lower)}"
+    if bounds.exact is None:
+        return f"{shown(bounds.lower)} to {shown(bounds.upper)} (bounds)"
+    return shown(bounds.exact)

@@ -73,7 +73,7 @@ def paces(plan: Plan, packet_size: int, wire_size: int, load: float) -> dict[str
             trips = symbols / len(streams.symbols) if each.cycles in ("simple-cycle", "knot") else 0
             path = _longest_path(streams, slowest)
             window = max(window, _REPAIRS * 2 * path)
-            lead = math.ceil(trips * path / period) + _RLNC_SETTLING * bool(trips)
+            lead = math.ceil(trips * path / period) + _RLNC_SETTLING if trips else 0
             latency = 2 * path + (_RLNC_SETTLING + lead) * period
         else:
             departures, lead = _offsets(code, fastest, period)[0], 0

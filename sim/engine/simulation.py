@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,7 @@ import simpy
 
 from planner.arrays import Bytes, Records
 from sim.engine.content import Content
+from sim.engine.handover import Handover
 from sim.engine.links import Links
 from sim.engine.meter import Member, Meter
 from sim.engine.pace import Pace
@@ -96,7 +97,7 @@ class Simulation:
             taps.trace,
         )
         self._content = Content(schedule.field, schedule.packet_size, seed, file)
-        world = World(
+        self._world = world = World(
             self._clock,
             schedule.ticks_per_second,
             self._links,
@@ -164,12 +165,12 @@ class Simulation:
     def _take_over(self, phase: int) -> Process:
         yield self._until(self._switch(phase))
         log, paces = self.logs[phase], self.schedule.paces[phase]
-        draining = self._draining()
+        handover = Handover(self._world, self._traffic, self._epochs)
         for name, pace in paces.items():
             running = self._latest.get(name)
             if running and running.end > self._clock.now:
                 log.epochs[name] = running
-            elif epoch := self._begin(phase, pace, self._clear_time(pace, draining)):
+            elif epoch := self._begin(phase, pace, handover.soonest_start(pace)):
                 log.epochs[name] = self._latest[name] = epoch
         begun = max([int(self._clock.now), *(epoch.start for epoch in log.epochs.values())])
         log.steady_from = begun + self.schedule.ticks(self.schedule.latency(phase))
@@ -186,30 +187,6 @@ class Simulation:
                 for receiver in epoch.sinks:
                     tally = self.meter.tally(phase, (name, receiver))
                     tally["opens"], tally["closes"] = closes - periods * epoch.period, closes
-
-    def _draining(self) -> dict[int, tuple[int, float]]:
-        """For each channel, when the epochs that have ended leave it, and their load on it."""
-        found: dict[int, tuple[int, float]] = {}
-        for epoch in self._epochs:
-            if epoch.end <= self._clock.now:
-                for channel, clear in self._traffic.draining(epoch).items():
-                    latest, load = found.get(channel, (0, 0.0))
-                    found[channel] = max(latest, clear), load + epoch.pace.load[channel]
-        return found
-
-    def _clear_time(self, pace: Pace, draining: Mapping[int, tuple[int, float]]) -> int:
-        """The soonest start at which new packets meet no old ones on a link too full for both.
-
-        A backlog would stay for good in a link that the new plan fills.
-        """
-        start, network = int(self._clock.now), self._links.network
-        for stream, departure in zip(pace.streams.streams, pace.departures, strict=True):
-            for channel in map(network.channel, stream.arcs):
-                clear, old_load = draining.get(channel, (0, 0.0))
-                share = pace.fullness[channel]
-                if old_load and share * (1 + old_load / pace.load[channel]) > 1:
-                    start = max(start, clear - self.schedule.ticks(departure))
-        return start
 
     def _begin(self, phase: int, pace: Pace, start: int) -> Epoch | None:
         """Start an epoch that lasts until the session's code changes, unless that is too soon."""

@@ -21,6 +21,8 @@ def combinations_by_arc(code: Code) -> dict[int, str]:
     for stream, vector, older in zip(streams.streams, vectors.tolist(), memory, strict=True):
         named = zip(vector, ascii_lowercase, strict=False)
         terms = [f"{factor if factor > 1 else ''}{symbol}" for factor, symbol in named if factor]
+        if older.any():
+            terms.append("⋯")
         for arc in stream.arcs:
-            by_arc[arc].append(" + ".join(terms + ["⋯"] * bool(older.any())) or "0")
+            by_arc[arc].append(" + ".join(terms) or "0")
     return {arc: ", ".join(sorted(texts)) for arc, texts in by_arc.items()}

@@ -10,7 +10,8 @@ from planner.errors import InputError
 from planner.files import write_text
 from planner.plan import Plan, SessionPlan
 from sim import wording
-from sim.report.picture import COLOURS, Painter
+from sim.report.picture import Painter
+from sim.report.shapes import COLOURS
 from sim.result import Result
 from sim.scenario.resolved import to_yaml
 

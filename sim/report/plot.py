@@ -15,7 +15,8 @@ from planner.network.units import format_rate
 from planner.plan import Plan
 from sim.report.figures import save_figure
 from sim.report.labels import shortened
-from sim.report.picture import COLOURS, Painter, Picture
+from sim.report.picture import Painter
+from sim.report.shapes import COLOURS, Picture
 
 _WIDTH, _TITLE, _LEGEND = 640, 30, 30  # points, which stand for the picture's pixels
 _MOST_PANELS = 60

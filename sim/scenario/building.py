@@ -110,8 +110,8 @@ class Builder:
         )
         low, high = (format_rate(pick(link.capacity for link in links)) for pick in (min, max))
         note = (
-            f"The network is generated with seed {arguments['seed']}. Its links are {duplex}"
-            f"{'-duplex' * (duplex != 'one-way')}, of {low}{f' to {high}' * (low != high)}."
+            f"The network is generated with seed {arguments['seed']}. Links have "
+            f"{low if low == high else f'{low} to {high}'}, and are {DUPLEX_MEANINGS[duplex]}."
         )
         return replace(network, links=links, assumptions=(note,))
 

@@ -95,7 +95,8 @@ def _require_runnable(
     problem = pose(network, sessions)
     one_entry_each = len(sessions) == len(document.root["sessions"])
     for number, session in enumerate(sessions):
-        with located(document.place("sessions", *[number] * one_entry_each)):
+        path = ("sessions", number) if one_entry_each else ("sessions",)
+        with located(document.place(*path)):
             require_reachable(problem, [session])
 
 

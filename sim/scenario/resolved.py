@@ -39,13 +39,12 @@ def describe_session(session: Session) -> dict[str, Any]:
         "name": session.name,
         "sources": [*session.sources],
         "receivers": [*session.receivers],
+        "weight": session.weight,
+        "shares": [*session.shares],
     }
-    paths = {node: [*map(list, own)] for node, own in (session.paths or {}).items()}
-    return (
-        document
-        | {"weight": session.weight, "shares": [*session.shares]}
-        | ({"paths": paths} if paths else {})
-    )
+    if session.paths:
+        document["paths"] = {node: [*map(list, own)] for node, own in session.paths.items()}
+    return document
 
 
 def describe_scenario(scenario: Scenario, duration: float) -> dict[str, Any]:

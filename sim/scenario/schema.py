@@ -218,7 +218,8 @@ def validate(shape: type[Shape], document: Document) -> Shape:
     elif not cause:
         expected = fault["msg"].replace("Input should", "it must").replace("a valid", "a")
         cause = f"{str(fault['input'])[:80]!r} does not fit: {expected}."
-        cause += " Start each item with a dash, or use [ ]." * (fault["type"] == "list_type")
+        if fault["type"] == "list_type":
+            cause += " Start each item with a dash, or use [ ]."
     raise InputError(f"{document.place(*path)}: {cause}")
 
 

@@ -43,18 +43,15 @@ class Timeline:
         ordered = sorted(enumerate(events), key=lambda item: item[1].at)
         for time, together in groupby(ordered, key=lambda item: item[1].at):
             phase = self._phase(time, [self._apply(*each, duration) for each in together])
-            phases[len(phases) if time else 0 :] = [phase]
-        idle = [replace(link, capacity=0.0) for link in self._network.links]
-        return tuple(
-            phase
-            if len(phase.network.links) == len(idle)
-            else replace(
-                phase,
-                network=replace(
-                    self._network, links=(*phase.network.links, *idle[len(phase.network.links) :])
-                ),
-            )
-            for phase in phases
+            phases = [*phases, phase] if time else [phase]
+        return tuple(map(self._with_later_links, phases))
+
+    def _with_later_links(self, phase: Phase) -> Phase:
+        """The phase with the nodes and links that later events bring, at capacity 0."""
+        own = phase.network.links
+        idle = [replace(link, capacity=0.0) for link in self._network.links[len(own) :]]
+        return (
+            replace(phase, network=replace(self._network, links=(*own, *idle))) if idle else phase
         )
 
     def _phase(self, start: float, events: list[str]) -> Phase:
@@ -144,11 +141,12 @@ class Timeline:
             self._network = replace(self._network, links=tuple(links))
             self.resolved[-1]["capacity"] = exact_rate(capacity)
             return f"{name} changes to {format_rate(capacity)}"
-        going_down = action == "link_down"
-        if (chosen <= self._down) if going_down else chosen.isdisjoint(self._down):
-            raise InputError(f"the link {name} is already {action[5:]}. Remove the event.")
-        self._down = self._down | chosen if going_down else self._down - chosen
-        return f"{name} {'fails' if going_down else 'is repaired'}"
+        failing = action == "link_down"
+        if (chosen <= self._down) if failing else chosen.isdisjoint(self._down):
+            state = "down" if failing else "up"
+            raise InputError(f"the link {name} is already {state}. Remove the event.")
+        self._down = self._down | chosen if failing else self._down - chosen
+        return f"{name} {'fails' if failing else 'is repaired'}"
 
 
 def _action(event: EventSpec) -> str:

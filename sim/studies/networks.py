@@ -50,7 +50,8 @@ def forced_cycles(receivers: int, seed: int) -> tuple[planner.Network, planner.S
         else:
             pairs.append((f"out{i}", f"in{(i + 1) % receivers}"))
         pairs.append((f"out{(i + rng.integers(1, receivers)) % receivers}", f"t{i}"))
-    pairs += [("p", "q")] * knotted
+    if knotted:
+        pairs.append(("p", "q"))
     delays = rng.uniform(0, 0.03, len(pairs)).tolist()
     links = (
         planner.Link(*pair, 1e6, delay, duplex="one-way")

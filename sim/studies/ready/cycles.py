@@ -8,15 +8,7 @@ from matplotlib.figure import Figure
 
 import planner
 import sim
-from sim.studies.charts import (
-    claim,
-    column,
-    finish,
-    groups,
-    mean,
-    trend,
-    where,
-)
+from sim.studies.charts import claim, column, finish, groups, mean, trend, where
 from sim.studies.model import Row, Study, grid
 from sim.studies.networks import brite, forced_cycles
 

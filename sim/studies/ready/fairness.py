@@ -7,13 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import planner
-from sim.studies.charts import (
-    claim,
-    column,
-    finish,
-    trends,
-    where,
-)
+from sim.studies.charts import claim, column, finish, trends, where
 from sim.studies.model import Row, Study, grid
 from sim.studies.networks import brite
 

@@ -5,13 +5,7 @@ import math
 from matplotlib.figure import Figure
 
 import planner
-from sim.studies.charts import (
-    claim,
-    finish,
-    mean,
-    trend,
-    where,
-)
+from sim.studies.charts import claim, finish, mean, trend, where
 from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite
 

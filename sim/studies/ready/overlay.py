@@ -5,15 +5,7 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 import planner
-from sim.studies.charts import (
-    claim,
-    column,
-    finish,
-    groups,
-    mean,
-    trends,
-    where,
-)
+from sim.studies.charts import claim, column, finish, groups, mean, trends, where
 from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite, strategy
 

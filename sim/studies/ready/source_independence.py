@@ -4,14 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import planner
-from sim.studies.charts import (
-    MARKERS,
-    PALETTE,
-    claim,
-    column,
-    finish,
-    groups,
-)
+from sim.studies.charts import MARKERS, PALETTE, claim, column, finish, groups
 from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite
 

@@ -3,13 +3,7 @@
 from matplotlib.figure import Figure
 
 import planner
-from sim.studies.charts import (
-    claim,
-    finish,
-    mean,
-    trends,
-    where,
-)
+from sim.studies.charts import claim, finish, mean, trends, where
 from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite, strategy
 

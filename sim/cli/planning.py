@@ -1,0 +1,83 @@
+"""The `plan` and `compare` commands."""
+
+from pathlib import Path
+from typing import Annotated, cast, get_args
+
+from planner.errors import InputError, located, require_choice
+from planner.network.units import parse_time
+from planner.options import Stage
+from sim.cli.arguments import Input, Json, option
+
+
+def plan(
+    given: Input,
+    as_json: Json = False,
+    stage: Annotated[
+        str, option("--stop-after", "STAGE", "rate, flows, streams or code.")
+    ] = "code",
+    plot: Annotated[Path | None, option("--plot", "FILE", "Draw it as PNG, SVG or PDF.")] = None,
+    export: Annotated[Path | None, option("--export", "FILE", "Arcs as GraphML or DOT.")] = None,
+    save: Annotated[Path | None, option("--save", "FILE.json", "Save the plan, for `run`.")] = None,
+) -> None:
+    """Find the optimal rate, flows, streams and code."""
+    from sim.cli import inputs, terminal
+
+    require_choice("--stop-after", stage, get_args(Stage))
+    inputs.check_outputs([plot, export, save], [given.name])
+    if export and stage == "rate":
+        raise InputError("--export needs the flows. Leave out --stop-after rate.")
+    scenario, saved = inputs.load(given)
+
+    from planner.network.writing import write_orientation
+    from planner.stages import make_plan
+    from sim.cli.views import show_plan
+
+    network, sessions, options = scenario.network, scenario.sessions, scenario.planning
+    with located(given.name):
+        made = saved or make_plan(network, sessions, options, stop_after=cast(Stage, stage))
+    if len(scenario.phases) > 1:
+        terminal.warn("This is the plan before any event. `codedflow run` plans every phase.")
+    for warning in made.warnings:
+        terminal.warn(warning)
+    if plot:
+        from sim.report.plot import plot_plan
+
+        plot_plan(made, plot)
+    if export:
+        write_orientation(network, made.load, export)
+    if save:
+        made.save(save)
+    if as_json:
+        terminal.show_json(made.to_dict())
+    else:
+        show_plan(scenario.name, made)
+
+
+def compare(
+    given: Input,
+    as_json: Json = False,
+    session: Annotated[str | None, option("--session", "NAME", "Which, of several.")] = None,
+    count_trees: Annotated[bool, option("--count-trees", None, "Count Steiner trees.")] = False,
+    time_limit: Annotated[str, option("--time-limit", "TIME", "For a hard value [20 s].")] = "20",
+) -> None:
+    """Set coding beside its bounds and the uncoded strategies."""
+    from planner.baselines import comparison
+    from sim.cli import inputs, terminal, views
+
+    with located("--time-limit"):
+        seconds = parse_time(time_limit)
+    scenario, _ = inputs.load(given)
+    sessions = {each.name: each for each in scenario.sessions}
+    if len(sessions) != 1 and not session:
+        raise InputError(
+            f"{given.name} starts with {len(sessions)} sessions, and `compare` takes one alone. "
+            f"Choose it with --session: {', '.join(sessions)}."
+        )
+    require_choice("--session", name := session or next(iter(sessions)), list(sessions))
+    found = comparison.compare(
+        scenario.network, sessions[name], count_trees=count_trees, time_limit=seconds
+    )
+    if as_json:
+        terminal.show_json(found.to_dict())
+    else:
+        views.show_comparison(scenario, found)

@@ -1,0 +1,64 @@
+"""The `run` command."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from planner.errors import located
+from sim.cli.arguments import Input, Json, option
+
+
+def run(
+    given: Input,
+    as_json: Json = False,
+    report: Annotated[Path | None, option("--report", "FILE.html", "Write a report.")] = None,
+    send: Annotated[Path | None, option("--send", "FILE", "Send this file.")] = None,
+    received: Annotated[Path | None, option("--received", "DIR", "Keep the copies here.")] = None,
+    trace: Annotated[Path | None, option("--trace", "FILE.csv", "Log each transmission.")] = None,
+    series: Annotated[Path | None, option("--series", "FILE.csv", "Write rates over time.")] = None,
+    save: Annotated[Path | None, option("--save", "FILE.json", "Save result and plans.")] = None,
+    find_limit: Annotated[bool, option("--find-limit", None, "Search for the top rate.")] = False,
+) -> None:
+    """Plan, simulate, and check the decoded rate and bytes."""
+    from sim.cli import inputs, terminal
+
+    inputs.check_outputs([report, trace, series, save], [given.name, send])
+    scenario, saved = inputs.load(given)
+
+    from planner.tables import write_csv
+    from sim.cli.views import show_result
+    from sim.limit import search_limit
+    from sim.running import prepare, run_plans
+
+    said: list[str] = []
+
+    def warn_once(note: str) -> None:
+        if note not in said:
+            said.append(note)
+            terminal.warn(note)
+
+    with terminal.progress_bar() as progress:
+        with located(given.name):
+            _, plans = prepare(saved or scenario, None, progress)
+            limit = search_limit(scenario, plans, progress) if find_limit else None
+        result = run_plans(
+            scenario, plans, send, received, trace, progress=progress, warn=warn_once
+        )
+    result = replace(result, limit_rate=limit)
+    if report:
+        from sim.report.page import write_report
+
+        write_report(result, report)
+    if series:
+        write_csv(series, result.series_rows())
+    if save:
+        result.save(save)
+    if as_json:
+        for note in result.notes:
+            warn_once(note)
+        terminal.show_json(result.to_dict())
+    else:
+        show_result(result, said)
+    raise typer.Exit(0 if result.verdict == "pass" else 1)
