@@ -15,7 +15,7 @@ _FIBRE_SPEED = 200_000.0  # km/s
 _EARTH_RADIUS = 6371.0  # km
 _BLANKS = frozenset({"", "-", "--", "n/a", "na", "none", "null", "?", "unknown"})
 _DUPLEX_WORDS: dict[str, Duplex] = {plain(mode): mode for mode in DUPLEX_MODES}
-_DUPLEX_MEANINGS = {
+DUPLEX_MEANINGS = {
     "half": "half-duplex: the two directions share the capacity",
     "full": "full-duplex: each direction has the whole capacity",
     "one-way": "one-way",
@@ -152,13 +152,14 @@ class LinkReader:
             return mode or "half"
         mode = self.options.duplex or ("one-way" if link.directed else "half")
         require_choice("duplex", mode, DUPLEX_MODES)
-        self.tally[f"Links are {_DUPLEX_MEANINGS[mode]}"] += 1
+        self.tally[f"Links are {DUPLEX_MEANINGS[mode]}"] += 1
         return mode
 
     def complaint(self, lacking: Sequence[str]) -> str:
         """What to say of the links that have no capacity."""
+        verb = "has" if len(lacking) == 1 else "have"
         return (
-            f"{counted(len(lacking), 'link')} {'has' if len(lacking) == 1 else 'have'} no capacity: "
+            f"{counted(len(lacking), 'link')} {verb} no capacity: "
             f"{some_of(lacking)}. Give such links one with --capacity RATE "
             "(network.defaults.capacity), or name the attribute that holds it with "
             f"--capacity-attribute.{self._on_offer()}"

@@ -8,7 +8,7 @@ from typing import Any
 from planner.errors import InputError, located, require
 from planner.network.formats.draft import Draft, DraftLink, DraftNode
 from planner.network.generators import draw_sessions, generate_network
-from planner.network.link_reader import ReadOptions
+from planner.network.link_reader import DUPLEX_MEANINGS, ReadOptions
 from planner.network.model import Link, Network
 from planner.network.reading import from_topohub, read_network
 from planner.network.session import Session
@@ -42,9 +42,7 @@ class Builder:
             )
         if spec.links is not None:
             network = self._inline(spec.links, ("network", "links"), spec.nodes or ())
-        elif (
-            spec.file and self.document.origins.get(("network",)) == ""
-        ):  # named on the command line
+        elif spec.file and not place("network"):  # it was named on the command line
             network = read_network(spec.file, **self._options)
         else:
             with located(place("network", origins[0])):
@@ -124,7 +122,7 @@ class Builder:
                 require(0 < spec.count <= 10_000, "count", spec.count, "from 1 to 10,000")
                 drawn = self._drawn(spec, network, sessions)
                 for copy in range(spec.count):
-                    name = spec.name and spec.name + f"-{copy + 1}" * (spec.count > 1)
+                    name = f"{spec.name}-{copy + 1}" if spec.name and spec.count > 1 else spec.name
                     name = name or ("main" if total == 1 else f"session-{len(sessions) + 1}")
                     if any(each.name == name for each in sessions):
                         raise InputError(
