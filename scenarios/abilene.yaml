@@ -1,4 +1,4 @@
-# Internet2's Abilene backbone as it stood in 2004: eleven cities joined by OC-192 links.
+# Internet2's Abilene backbone of eleven cities, with every link taken as OC-192.
 #
 # Its links were full-duplex. Here the directions share the capacity, as in the paper; add
 # `--duplex full` to see what that changes.

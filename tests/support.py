@@ -16,6 +16,7 @@ import sim
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
+STORED = ROOT / "tests" / "stored"  # files as released versions wrote them
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 TOPOLOGIES = ROOT.parent / "shared" / "topologies"
 COMMAND = [sys.executable, "-m", "sim"]

@@ -2,7 +2,7 @@
 
 import re
 import sys
-import time
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -30,7 +30,8 @@ def _console() -> Console:
 
 def say(text: str = "", label: str = "", style: str = "bold") -> None:
     """Print a line, after a label that stands out."""
-    _console().print(Text.assemble((printable(label), style), printable(text)), soft_wrap=True)
+    line = Text.assemble((printable(label), style), printable(text))
+    _console().print(line, soft_wrap=not sys.stdout.isatty())
 
 
 def warn(text: str) -> None:
@@ -80,17 +81,20 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         TimeRemainingColumn(),
     )
     bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task, started = bar.add_task("", total=1.0), time.monotonic()
+    task, appear = bar.add_task("Working", total=1.0), threading.Timer(_PATIENCE, bar.start)
+    if sys.stderr.isatty():
+        appear.start()
 
     def report(doing: str, share: float) -> None:
         if doing != bar.tasks[0].description:
             bar.reset(task, description=doing)
         bar.update(task, completed=share)
-        if sys.stderr.isatty() and time.monotonic() - started > _PATIENCE:
-            bar.start()
 
     try:
         yield report
     finally:
+        appear.cancel()
+        if appear.is_alive():
+            appear.join()
         if bar.live.is_started:
             bar.stop()

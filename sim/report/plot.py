@@ -83,7 +83,7 @@ def _draw(axes: Axes, picture: Picture) -> None:
         square = Rectangle((x - radius, y - radius), 2 * radius, 2 * radius, **style)
         axes.add_patch(square if dot.role == "source" else Circle(dot.at, radius, **style))
     for label in (*picture.node_labels, *picture.arc_labels.values()):
-        _write(axes, *label, bbox={"facecolor": "white", "alpha": 0.85, "lw": 0, "pad": 0.5})
+        _write(axes, *label, bbox={"facecolor": "white", "lw": 0, "pad": 0.5})
 
 
 def _legend(pictures: list[Picture]) -> list[Line2D]:

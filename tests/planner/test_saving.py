@@ -5,9 +5,7 @@ import pytest
 
 import planner
 import sim
-from tests.support import ROOT, assert_full_rate, plan_of, reference
-
-STORED = ROOT / "tests" / "stored"
+from tests.support import STORED, assert_full_rate, plan_of, reference
 
 
 @pytest.mark.parametrize("stage", ["rate", "flows", "streams", "code"])

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -11,7 +12,7 @@ import pytest
 import sim
 from planner import InputError
 from sim.studies.catalogue import STUDIES, find_study
-from tests.support import COMMAND, ROOT
+from tests.support import COMMAND, ROOT, STORED
 
 SWEEP = """\
 scenario:
@@ -149,3 +150,12 @@ def test_every_study_writes_its_table_figure_and_findings(tmp_path, name):
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
     if name in ("validate", "table-2", "source-independence"):
         assert all(line.startswith("Holds") for line in outcome.findings)
+
+
+def test_a_sweep_folder_of_format_1_still_resumes(codedflow, tmp_path):
+    shutil.copytree(STORED / "sweep-1", tmp_path / "out")
+    assert codedflow("sweep", STORED / "sweep-1.yaml", "--out", "out", "--jobs=1").status == 0
+    assert [row["optimal_bps"] for row in rows_in(tmp_path / "out")] == ["1500000.0", "2000000.0"]
+    journal = (tmp_path / "out" / "runs.jsonl").read_text()
+    assert journal.startswith((STORED / "sweep-1" / "runs.jsonl").read_text())
+    assert len(journal.splitlines()) == 2
