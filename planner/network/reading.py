@@ -1,6 +1,9 @@
 """Networks from files, from networkx and from TopoHub."""
 
+import gc
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +40,7 @@ def read_network(path: str | Path, **options: Any) -> Network:
     allow_missing: leave a link that has no capacity at 0, with a warning, rather than fail.
     """
     settings, data = ReadOptions(**options), read_bytes(path)
-    with located(path):
+    with located(path), _collector_paused():
         name, draft = _parse(data, settings.encoding, Path(path).name)
         draft.assumptions.insert(0, f"The file was read as: {name}.")
         return settle(draft, settings)
@@ -82,6 +85,18 @@ def from_topohub(name: str, **options: Any) -> Network:
         ) from None
     with located(f"TopoHub's {name}"):
         return settle(node_link.from_document(document), ReadOptions(**options))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes no cycles, and scanning for them would slow a large file more than in step."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _parse(data: bytes, encoding: str | None, file_name: str) -> tuple[str, Draft]:

@@ -53,7 +53,7 @@ def _interval(values: Sequence[float]) -> tuple[float, float]:
     if all(isinstance(value, bool) for value in values):
         low, high = stats.binomtest(int(sum(values)), len(values)).proportion_ci(method="wilson")
         return max(middle - low, 0.0), max(high - middle, 0.0)
-    if len(values) < 2:
+    if len(values) < 3:  # too few to say
         return 0.0, 0.0
     half = stats.t.ppf(0.975, len(values) - 1) * stdev(values) / len(values) ** 0.5
     return half, half
@@ -65,14 +65,16 @@ def trend(
     """Draw the mean of y, in `unit`s, at each x, in the next colour."""
     points = {at: values for at, group in groups(rows, x).items() if (values := column(group, y))}
     style = len(axes.containers) % len(PALETTE)
+    named = any(isinstance(at, str) for at in points)
     axes.errorbar(
         list(points),
         [fmean(values) / unit for values in points.values()],
         [[_interval(values)[side] / unit for values in points.values()] for side in (0, 1)],
         color=PALETTE[style],
         marker=MARKERS[style],
-        markersize=7 - 0.6 * style,  # so that a curve on top of another still shows it
-        linestyle="" if any(isinstance(at, str) for at in points) else "-",
+        markersize=7 + 3 * style if named else 7 - 0.6 * style,  # so that none hides another
+        linestyle="" if named else "-",
+        markerfacecolor="none" if named and style else PALETTE[style],
         linewidth=1.4,
         capsize=3,
         label=label,

@@ -1,8 +1,14 @@
 import sys
 
-from tests.benchmarks import arithmetic, packets, planning, scale
+from tests.benchmarks import arithmetic, packets, planning, rlnc, scale
 
-GROUPS = {"arithmetic": arithmetic, "packets": packets, "planning": planning, "scale": scale}
+GROUPS = {
+    "arithmetic": arithmetic,
+    "packets": packets,
+    "planning": planning,
+    "rlnc": rlnc,
+    "scale": scale,
+}
 
 if unknown := set(sys.argv[1:]) - set(GROUPS):
     sys.exit(f"There is no group {min(unknown)!r}. Choose from {', '.join(GROUPS)}.")

@@ -20,16 +20,18 @@ class Figure(NamedTuple):
     def __str__(self):
         value = self.ours if self.peer is None else self.ours / self.peer
         peer, ratio = (
-            ("", "") if self.peer is None else (f"{self.peer:.3g} {self.unit}", f"{value:.3g}")
+            ("", "") if self.peer is None else (f"{_digits(self.peer)} {self.unit}", f"{value:.3g}")
         )
         target = met = ""
         if self.least is not None:
             target, met = f"≥ {self.least:g}", "yes" if value >= self.least else "NO"
         if self.most is not None:
             target, met = f"≤ {self.most:g}", "yes" if value <= self.most else "NO"
-        return (
-            f"| {self.what} | {self.ours:.3g} {self.unit} | {peer} | {ratio} | {target} | {met} |"
-        )
+        return f"| {self.what} | {_digits(self.ours)} {self.unit} | {peer} | {ratio} | {target} | {met} |"
+
+
+def _digits(value):
+    return f"{float(f'{value:.3g}'):,g}"
 
 
 def skipped(what, remedy):

@@ -53,7 +53,7 @@ def by_glpk(network, session):
 
 
 def run():
-    for seed in (1, 2, 3, 4, 5):
+    for seed in (6, 1, 2, 3, 4, 5):  # GLPK gets the last
         network = waxman(500, seed)
         session = planner.draw_sessions(network, 1, 10, seed=seed)[0]
         plans = [planner.make_plan(network, session, stop_after="flows") for _ in range(3)]

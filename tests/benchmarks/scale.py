@@ -53,7 +53,7 @@ def large_files(folder):
     paths = [folder / "large.brite", folder / "small.brite"]
     for path, nodes in zip(paths, (100_000, 10_000), strict=True):
         path.write_text(ring_in_brite(nodes))
-    times = best_times(*(lambda path=path: planner.read_network(path) for path in paths), rounds=2)
+    times = best_times(*(lambda path=path: planner.read_network(path) for path in paths), rounds=4)
     yield Figure("Reading 100,000 nodes, against 10,000", "s", *times)
     scenario = {
         "network": {

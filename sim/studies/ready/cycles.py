@@ -95,6 +95,8 @@ def draw(figure: Figure, rows: list[Row]) -> None:
         ):
             trend(axes, where(rows, flows=flows, method=method), "field", key, f"{flows}, {method}")
         finish(axes, "k of GF(2^k)", title, "Codes that work")
+    for axes in (*chances, lag, nodes, rate):
+        axes.set_xticks(FIELDS)
 
 
 def conclude(rows: list[Row]) -> list[str]:

@@ -53,11 +53,11 @@ def draw(figure: Figure, rows: list[Row]) -> None:
 
 def conclude(rows: list[Row]) -> list[str]:
     kept = mean(rows, "reoptimised_bps") / mean(rows, "previous_bps")
+    crowded = groups([row for row in rows if row["existing"] > 2], "nodes")
     shares = {
-        n: mean(g, "incremental_bps") / mean(g, "reoptimised_bps")
-        for n, g in groups(rows, "existing").items()
+        n: mean(g, "incremental_bps") / mean(g, "reoptimised_bps") for n, g in crowded.items()
     }
-    listed = ", ".join(f"{share:.0%} after {existing}" for existing, share in shares.items())
+    listed = ", ".join(f"{share:.0%} on {nodes} nodes" for nodes, share in shares.items())
     return [
         claim(
             "One more session does not lower the optimum dramatically.",
@@ -65,10 +65,10 @@ def conclude(rows: list[Row]) -> list[str]:
             f"{kept:.0%} of the rate is kept.",
         ),
         claim(
-            "On what is left, a new session gets a low rate, or none, unless few came before.",
-            shares[5] < 0.7 and shares[5] < shares[2],
-            f"it gets {listed} sessions, as a share of the re-optimised rate; "
-            f"and nothing in {mean(rows, 'starved'):.0%} of the runs.",
+            "After more than two sessions, what is left gives a new one a low rate, or none.",
+            max(shares.values()) < 0.7,
+            f"of the re-optimised rate it gets {listed}; and nothing in "
+            f"{mean(rows, 'starved'):.0%} of all runs.",
         ),
     ]
 

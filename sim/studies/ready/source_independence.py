@@ -61,7 +61,7 @@ def conclude(rows: list[Row]) -> list[str]:
         claim(
             "The optimum is the same from every source in the group.",
             spread < 1e-6,
-            f"on {len(rows)} networks, the rates differ by a factor of at most 1 + {spread:.1g}.",
+            f"on {len(rows)} networks, the rates differ by at most {spread:.6%}.",
         )
     ]
 

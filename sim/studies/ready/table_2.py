@@ -59,7 +59,7 @@ def draw(figure: Figure, rows: list[Row]) -> None:
     )
     left.invert_yaxis()
     left.margins(x=0.1)
-    right.margins(x=0.3)
+    right.set_xlim(1, 1e10)
     finish(left, "rate gained by coding (%)", "", "Exact values", from_zero=False)
     finish(right, "Steiner trees", "", "Exact counts", from_zero=False)
 
