@@ -27,7 +27,8 @@ class Figure(NamedTuple):
             target, met = f"≥ {self.least:g}", "yes" if value >= self.least else "NO"
         if self.most is not None:
             target, met = f"≤ {self.most:g}", "yes" if value <= self.most else "NO"
-        return f"| {self.what} | {_digits(self.ours)} {self.unit} | {peer} | {ratio} | {target} | {met} |"
+        ours = f"{_digits(self.ours)} {self.unit}"
+        return f"| {self.what} | {ours} | {peer} | {ratio} | {target} | {met} |"
 
 
 def _digits(value):
