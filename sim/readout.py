@@ -13,8 +13,9 @@ from sim.engine.traffic import Epoch
 from sim.result import Limit, LinkResult, PhaseResult, ReceiverResult, Series, SessionResult, Status
 
 # The share of the offered rate that a receiver must decode.
-THRESHOLD, RLNC_THRESHOLD = 0.99, 0.90
-_JITTER = 0.06  # of a full window: by so much time's data, a shorter one may be off without fault
+_THRESHOLD, _RLNC_THRESHOLD = 0.99, 0.90
+# A short window may be off, without fault, by this share of a full window's data.
+_JITTER, _RLNC_JITTER = 0.06, 0.25
 
 
 def read_series(run: Simulation) -> tuple[Series, ...]:
@@ -113,7 +114,8 @@ class PhaseReader:
             return "no-rate"
         if epoch is None or rate is None:
             return "too-short"
-        threshold = RLNC_THRESHOLD if isinstance(plan.code, Rlnc) else THRESHOLD
+        rlnc = isinstance(plan.code, Rlnc)
+        threshold, jitter = (_RLNC_THRESHOLD, _RLNC_JITTER) if rlnc else (_THRESHOLD, _JITTER)
         share, window = rate / epoch.pace.rate, tally["closes"] - tally["opens"]
         enough = self._schedule.window(self._phase)
         steady = tally["opens"] >= self._log.steady_from
@@ -123,10 +125,10 @@ class PhaseReader:
             return "pass"
         # The window is short or early, so only a clear sign of trouble counts against it.
         overdue = (
-            self._phase == 0 and tally["longest"] > 2 * self._log.steady_from + _JITTER * enough
+            self._phase == 0 and tally["longest"] > 2 * self._log.steady_from + jitter * enough
         )
         lossy_shortfall = tally["lost"] - tally["excused"] > (1 - threshold) * tally["good"]
-        short = steady and share < threshold - _JITTER * enough / window
+        short = steady and share < threshold - jitter * enough / window
         return "fail" if overdue or lossy_shortfall or short else "too-short"
 
     def _links(self) -> tuple[LinkResult, ...]:

@@ -12,13 +12,16 @@ from sim.engine.traffic import Epoch, Traffic, World
 
 
 class Handover:
-    """What the epochs that have ended by now still have to send."""
+    """What the epochs that have ended by now still have to send, and when it should be there."""
 
     def __init__(self, world: World, traffic: Traffic, epochs: Iterable[Epoch]) -> None:
         self._world = world
         self._clear_at: dict[int, int] = defaultdict(int)
         self._old_load: dict[int, float] = defaultdict(float)
+        self.delivered_by = 0
         for epoch in (each for each in epochs if each.end <= world.clock.now):
+            latency = round(epoch.pace.latency * world.ticks_per_second)
+            self.delivered_by = max(self.delivered_by, epoch.end + epoch.period + latency)
             for channel, tick in traffic.draining(epoch).items():
                 self._clear_at[channel] = max(self._clear_at[channel], tick)
                 self._old_load[channel] += epoch.pace.load[channel]

@@ -173,7 +173,9 @@ class Simulation:
             elif epoch := self._begin(phase, pace, handover.soonest_start(pace)):
                 log.epochs[name] = self._latest[name] = epoch
         begun = max([int(self._clock.now), *(epoch.start for epoch in log.epochs.values())])
-        log.steady_from = begun + self.schedule.ticks(self.schedule.latency(phase))
+        # Receivers deliver in order, so they also wait for the old codes' last generations.
+        filled = begun + self.schedule.ticks(self.schedule.latency(phase))
+        log.steady_from = max(filled, handover.delivered_by)
         self._open_windows(phase)
 
     def _open_windows(self, phase: int) -> None:

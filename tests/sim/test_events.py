@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import planner
@@ -85,6 +85,8 @@ def random_timeline(seed):
 
 @settings(max_examples=30)
 @given(st.integers(1, 10_000))
+@example(53)  # the old code's decoding delay outlasts the new plan's latency
+@example(150)  # an RLNC repair stalls delivery within a short window
 def test_members_that_stay_get_every_byte_once_and_in_order(seed):
     stayer, document = random_timeline(seed)
     scenario = sim.load_scenario(document)
