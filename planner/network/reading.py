@@ -71,9 +71,7 @@ def from_topohub(name: str, **options: Any) -> Network:
     try:
         import topohub
     except ImportError:
-        raise InputError(
-            "TopoHub is not installed. Run: pip install 'codedflow[topohub]'"
-        ) from None
+        raise InputError("TopoHub is not installed. Run: pip install topohub") from None
     try:
         if not re.fullmatch(r"\w[\w-]*(/\w[\w.-]*)+", name):
             raise KeyError(name)

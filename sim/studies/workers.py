@@ -87,7 +87,7 @@ def run_on_dask(measure: Measure, cases: Mapping[int, Row], address: str) -> Fin
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise InputError("Dask is not installed. Run: pip install 'codedflow[dask]'") from None
+        raise InputError("Dask is not installed. Run: pip install 'dask[distributed]'") from None
     try:
         client: Any = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
