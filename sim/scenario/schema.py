@@ -206,14 +206,16 @@ def validate(shape: type[Shape], document: Document) -> Shape:
     try:
         return shape.model_validate(document.root)
     except ValidationError as error:
-        fault = error.errors()[0]
+        faults = error.errors()
+    # A value that may be a list or a mapping is tried as both. Skip the form that it is not.
+    fault = next((each for each in faults if "[" not in str(each["loc"][-1:])), faults[0])
     path = [key for key in fault["loc"] if "[" not in str(key)]  # without the names of unions' arms
     cause = fault.get("ctx", {}).get("error")
     if isinstance(cause, KeyProblem):
         path.append(cause.key)
-    if fault["type"] == "missing":
+    if fault["type"] == "missing" and isinstance(path[-1], str):
         cause = f"{path.pop()!r} is missing. Add it."
-    elif fault["type"] in ("too_short", "too_long"):
+    elif fault["type"] in ("too_short", "too_long", "missing"):
         cause = f"{str(fault['input'])[:80]} must have exactly two entries."
     elif not cause:
         expected = fault["msg"].replace("Input should", "it must").replace("a valid", "a")

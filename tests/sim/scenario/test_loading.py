@@ -78,6 +78,8 @@ def test_names_are_text_exactly_as_typed(load):
         ("[S, A, 10]", "[S, A, 0]", "line 7 .*'A', 'Zürich' are unreachable"),
         ("[A, Zürich]", "[A, Zurich]", "line 7 .*'Zurich' is not a node.*Did you mean 'Zürich'"),
         ("[A, Zürich]", "[A, S]", "line 7 .*only source"),
+        ("source: S", "source: S, shares: {S: x}", "line 7 .*'x' is not a number"),
+        ("  links:", "  positions: {S: [1]}\n  links:", "line 2 .*exactly two entries"),
         ("source: S, ", "", "line 7 .*`source`"),
         ("join: B", "join: X", "line 10 .*'X' is not a node"),
         ("leave: B", "join: B", "line 11 .*already a member"),
