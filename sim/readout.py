@@ -121,7 +121,9 @@ class PhaseReader:
         steady = tally["opens"] >= self._log.steady_from
         if steady and window >= enough:
             return "pass" if share >= threshold else "fail"
-        if threshold <= share <= 2 - threshold:
+        # Until this code's first delivery, whatever arrives is an earlier plan's.
+        flowing = self._run.meter.sinks["first"][epoch.sinks[node]] <= tally["opens"]
+        if flowing and threshold <= share <= 2 - threshold:
             return "pass"
         # The window is short or early, so only a clear sign of trouble counts against it.
         overdue = (

@@ -50,7 +50,7 @@ def _faults(phase: PhaseResult, session: SessionResult, plan: SessionPlan) -> It
     failed, receivers = _having(session, "fail"), session.receivers
     lacking = plan.code.lacking_rank if isinstance(plan.code, Code) else ()
     if blind := [node for node in failed if node in lacking]:
-        yield f"the code lacks rank at {_named(blind)}. Try a larger coding.field, or another seed."
+        yield f"the code lacks rank at {_named(blind)}. Try other coefficients or another field."
     if misled := [node for node in failed if receivers[node].wrong_bytes]:
         total = sum(receivers[node].wrong_bytes for node in misled)
         yield f"{_named(misled)} decoded {total:,} bytes that differ from what was sent."

@@ -114,6 +114,6 @@ def _doubts(links: list[Link]) -> list[str]:
     if slow := sum(link.delay >= 2 for link in links):
         doubts.append(
             f"The delay is 2 seconds or more on {counted(slow, 'link')}. If milliseconds were "
-            "meant, write the unit or set network.delay_unit to ms."
+            "meant, write ms or, for a file's delays, set network.delay_unit."
         )
     return doubts

@@ -64,6 +64,8 @@ def resolve(
         document.override(key, value)
     if not to_run and isinstance(document.root, dict):
         document.root.setdefault("sessions", [])
+    if isinstance(document.root, dict) and {"scenario", "grid"} <= document.root.keys():
+        raise InputError("this is a sweep, not a scenario. Run it with `codedflow sweep`.")
     spec = validate(ScenarioSpec, document)
     builder = Builder(document, spec.network, spec.seed, allow_missing=not to_run)
     network = builder.network(folder)

@@ -135,7 +135,7 @@ class CodingSpec(Section):
     """Rounding and code assignment."""
 
     method: Annotated[Method, choice(*get_args(Method))] = "auto"
-    field: Annotated[int, count(1, 16)] | None = _about("k of GF(2^k).")
+    field: Annotated[int, count(1, 16, name="The k of GF(2^k)")] | None = _about("k of GF(2^k).")
     efficiency: Efficiency = _about("The share of the optimum to keep.", _PLAN.efficiency)
     max_streams: Annotated[int, count(1, limits.MAX_STREAMS)] = _PLAN.max_streams
     generation: Annotated[int, count(1, limits.MAX_GENERATION)] = _PLAN.generation

@@ -50,13 +50,13 @@ def choice(*choices: str) -> BeforeValidator:
 
 
 def count(
-    least: int, most: int, parse: Callable[[str], int] = units.parse_count
+    least: int, most: int, parse: Callable[[str], int] = units.parse_count, name: str = "The value"
 ) -> BeforeValidator:
     """Reads a whole number within bounds."""
 
     def read(text: str) -> int:
         number = parse(text)
-        require(least <= number <= most, "The value", number, f"from {least:,} to {most:,}")
+        require(least <= number <= most, name, number, f"from {least:,} to {most:,}")
         return number
 
     return _single(read, str(least))

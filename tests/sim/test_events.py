@@ -172,3 +172,12 @@ def test_the_rate_over_time_adds_up_to_the_decoded_bytes():
         result.phases[2].sessions[0].receivers["a"].decoded_bytes, rel=1e-4
     )
     assert all(9.9 <= row["end_s"] <= 15.2 for row in rows if row["measured_bps"])
+
+
+def test_an_earlier_plans_bytes_cannot_pass_a_later_phase():
+    events = [{"at": 1, "join": "b"}, {"at": 2, "leave": "b"}, {"at": 3, "join": "b"}]
+    network = {"links": [["s", "a", 4], ["s", "b", 4]], "defaults": {"delay": "1.9 s"}}
+    sessions, simulation = [{"source": "s", "receivers": ["a"]}], {"duration": 4}
+    document = {"network": network, "sessions": sessions, "events": events}
+    result = sim.simulate(sim.load_scenario(document | {"simulation": simulation}))
+    assert result.verdict == "inconclusive"

@@ -70,6 +70,8 @@ def from_rows(rows: Sequence[Row]) -> Draft:
         draft.assumptions.append(f"The text above line {rows[len(above)].line} is a title.")
     tail, head = (_column(names, end) for end in ("tail", "head"))
     others = [(at, name) for at, name in enumerate(names) if at not in (tail, head) and name]
+    if unknown := [repr(name) for _, name in others if not understand(name).meaning]:
+        draft.assumptions.append(f"Not read, unless named as an attribute: {some_of(unknown, 12)}.")
     comments = [str(row.line) for row in body if _is_comment(row)]
     for line, cells in body:
         if cells == names or _is_comment(Row(line, cells)) or not "".join(cells).strip("-:= "):

@@ -69,7 +69,7 @@ def conclude(rows: list[Row]) -> list[str]:
     for row in rows:
         coded, packing, trees = PAPER[row["name"]]
         ours = row["coded_bps"] / 1e6, round(row["tree_packing_bps"] / 1e6, 3), row["steiner_trees"]
-        stated = f"{row['name']} has χ = {coded}, π = {packing or 'unknown'} and {trees:,} trees."
+        stated = f"{row['name']} codes {coded}, packs {packing or '?'} and has {trees:,} trees."
         lines.append(
             claim(
                 stated,

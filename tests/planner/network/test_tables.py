@@ -87,3 +87,8 @@ def test_a_workbook_with_a_title_and_another_sheet(tmp_path):
 
 def test_names_that_differ_only_in_case_get_a_warning(tmp_path):
     assert "'Köln' and 'köln'" in read(tmp_path, "Köln,b,1\nköln,c,1\n").warnings[0]
+
+
+def test_columns_that_are_not_read_are_named(tmp_path):
+    assert "'dealy'" in str(read(tmp_path, "from,to,capacity,dealy\na,b,1,5 ms\n").assumptions)
+    assert "'column 4'" in str(read(tmp_path, "a,b,1,5 ms\n").assumptions)
