@@ -22,6 +22,7 @@ from planner.flows.problem import Problem, pose
 from planner.flows.rates import Rates, highest_rates
 from planner.network.model import Network
 from planner.network.session import Session
+from planner.network.units import significant
 from planner.options import PlanOptions, Stage, Uncoded
 from planner.plan import Plan, SessionPlan
 from planner.streams.latency import arc_latencies
@@ -117,7 +118,7 @@ def find_flows(plan: Plan, options: PlanOptions | None = None) -> Plan:
         method, problem = cast(Uncoded, options.method), work.rates.routes.problem
         flows, quality = pack_trees(problem, method, work.rates.rates), "near-least"
         for index, name in enumerate(_names(problem)):
-            rate = float(f"{flows.rates[index]:.10g}")
+            rate = significant(flows.rates[index], 10)
             changes[name] = {"load": flows.arc_load(index), "uncoded_rate": rate}
         if not flows.proven:
             warnings.append("The search for trees was cut short, so a better packing may exist.")

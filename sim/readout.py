@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from planner.codes.model import Code, Rlnc
+from planner.network.units import significant
 from planner.plan import SessionPlan
 from planner.saving import describe_bottleneck
 from sim.engine.records import NEVER
@@ -23,7 +24,11 @@ def read_series(run: Simulation) -> tuple[Series, ...]:
     step = run.bin_ticks / run.schedule.ticks_per_second
     scale = 8 * run.schedule.packet_size / step
     return tuple(
-        Series(*member, step, tuple(_tidy(count * scale, 6) for count in run.meter.series(member)))
+        Series(
+            *member,
+            step,
+            tuple(significant(count * scale, 6) for count in run.meter.series(member)),
+        )
         for member in run.meter.members
     )
 
@@ -34,6 +39,7 @@ class PhaseReader:
     def __init__(self, run: Simulation, phase: int) -> None:
         self._run, self._phase, self._log = run, phase, run.logs[phase]
         self._schedule, self._plan = run.schedule, run.schedule.plans[phase]
+        self._lossy = any(link.loss for link in self._plan.network.links)
 
     def read(self, events: tuple[str, ...]) -> PhaseResult:
         """The phase that these events began."""
@@ -64,7 +70,7 @@ class PhaseReader:
             name,
             plan.optimal_rate,
             plan.planned_rate or 0.0,
-            _tidy(pace.rate, 12) if pace else 0.0,
+            significant(pace.rate, 12) if pace else 0.0,
             plan.code.method if plan.code else None,
             plan.cycles,
             plan.weakest,
@@ -105,7 +111,7 @@ class PhaseReader:
         self, plan: SessionPlan, node: str, epoch: Epoch | None, tally: np.void, rate: float | None
     ) -> Status:
         # What a lossy link loses is judged by the rate. Any other loss needs an event to excuse it.
-        lossy = any(link.loss for link in self._plan.network.links) and tally["good"]
+        lossy = self._lossy and tally["good"]
         if tally["wrong"] or (tally["lost"] > tally["excused"] and not lossy):
             return "fail"
         if node in plan.unreachable:
@@ -147,5 +153,5 @@ class PhaseReader:
         return tuple(found)
 
 
-def _tidy(value: float, digits: int = 9) -> float:
-    return float(f"{value:.{digits}g}")
+def _tidy(value: float) -> float:
+    return significant(value, 9)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import nullcontext
 
 from planner.errors import located
 from planner.network.model import Network
@@ -17,7 +16,7 @@ def plan_phases(scenario: Scenario, progress: Callable[[float], None] | None = N
     plans: list[Plan] = []
     for phase in scenario.phases:
         keep = _still_valid(plans[-1], phase) if plans and scenario.replan == "incremental" else []
-        with located(f"At {format_time(phase.start)}") if plans else nullcontext():
+        with located(f"At {format_time(phase.start)}" if plans else ""):
             plans.append(make_plan(phase.network, phase.sessions, scenario.planning, keep=keep))
         if progress:
             progress(len(plans) / len(scenario.phases))

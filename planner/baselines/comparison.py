@@ -12,6 +12,7 @@ from planner.flows.problem import Problem, pose, require_reachable
 from planner.flows.rates import Rates, highest_rates, rate_ceilings
 from planner.network.model import Network
 from planner.network.session import Session
+from planner.network.units import significant
 from planner.options import Uncoded
 
 STRATEGIES = ("coded", "tree_packing", "overlay", "all_unicast", "widest_tree")
@@ -109,4 +110,4 @@ def compare(
 
 
 def _tidy(value: float) -> float:
-    return float(f"{value:.10g}")
+    return significant(value, 10)

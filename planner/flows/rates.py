@@ -16,6 +16,7 @@ from planner.flows.optimum import Optimum
 from planner.flows.problem import Problem
 from planner.flows.routes import Routes, first_routes
 from planner.network.session import Session
+from planner.network.units import significant
 from planner.options import Formulation
 
 
@@ -39,7 +40,7 @@ class Rates:
         """The same by link and its own capacity, for the links that are worth something."""
         by_channel = self.prices[session] * self.routes.problem.survival
         by_link = by_channel.reshape(-1, 2).sum(axis=1)
-        return {int(link): float(f"{by_link[link]:.9g}") for link in np.flatnonzero(by_link > 1e-9)}
+        return {int(link): significant(by_link[link], 9) for link in np.flatnonzero(by_link > 1e-9)}
 
     def served(self) -> Rates:
         """The same without the sessions whose rate is 0."""
@@ -76,7 +77,7 @@ def highest_rates(problem: Problem, formulation: Formulation = "cuts") -> Rates:
         [goal.gain(index) * optimum.price for index, (goal, optimum) in enumerate(settled)]
     )
     # Twelve digits drop the solver's noise, so that 2 Mbit/s does not print as 1999999.9999.
-    rates = np.array([float(f"{rate:.12g}") for rate in rates])
+    rates = np.array([significant(rate, 12) for rate in rates])
     alone = rates >= ceilings * (1 - 1e-7)
     weakest = tuple(node if held else None for node, held in zip(receivers, alone, strict=True))
     return Rates(optima[-1].routes, rates, optima[-1].allocation, prices, cuts, weakest)

@@ -133,9 +133,14 @@ def rate_in_label(label: str) -> float | None:
     return float(speeds.pop()) if len(speeds) == 1 else None
 
 
+def significant(value: float, digits: int) -> float:
+    """The value rounded to so many decimal digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def format_rate(rate: float) -> str:
     """A rate with four digits and its unit."""
-    rate = float(f"{rate:.4g}")
+    rate = significant(rate, 4)
     for factor, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if rate >= factor:
             return f"{rate / factor:.4g} {prefix}bit/s"
@@ -145,7 +150,7 @@ def format_rate(rate: float) -> str:
 def format_time(seconds: float) -> str:
     """A time with three digits and its unit."""
     for factor, unit in ((1e-9, "ns"), (1e-6, "µs"), (1e-3, "ms")):
-        if 0 < float(f"{seconds:.3g}") < 1000 * factor * (1 - 1e-9):
+        if 0 < significant(seconds, 3) < 1000 * factor * (1 - 1e-9):
             return f"{seconds / factor:.3g} {unit}"
     return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
 
@@ -156,7 +161,7 @@ def _scaled(text: str, value: float, unit: float) -> float:
     if not math.isfinite(value * unit):
         raise InputError(f"{text!r} is too large. Write a finite number.")
     # Through decimal digits, so that 0.0096 Mbit/s is 9600 and not 9599.999999999998.
-    return value if unit == 1 else float(f"{value * unit:.15g}")
+    return value if unit == 1 else significant(value * unit, 15)
 
 
 def _split(text: str, decimal: str | None, expected: str) -> tuple[float, str]:

@@ -9,7 +9,7 @@ from planner.codes.field import Field
 from planner.codes.model import Rlnc
 from planner.errors import InputError
 from planner.limits import MAX_BYTES_IN_FLIGHT, MAX_PACKET_HOPS
-from planner.network.units import format_time
+from planner.network.units import format_time, significant
 from planner.plan import Plan
 from sim.engine.links import DEFAULT_QUEUE
 from sim.engine.pace import Pace, paces
@@ -140,7 +140,7 @@ def _default_end(
     if last_gap:
         length = max(length + latency + replan_delay, last_gap)
     digit = 10.0 ** (math.floor(math.log10(length)) - 1)
-    return starts[-1] + float(f"{math.ceil(length / digit) * digit:.3g}")
+    return starts[-1] + significant(math.ceil(length / digit) * digit, 3)
 
 
 def _end_of_file(

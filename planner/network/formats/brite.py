@@ -2,7 +2,14 @@
 
 import re
 
-from planner.network.formats.draft import Draft, DraftLink, DraftNode, require_fields, require_total
+from planner.network.formats.draft import (
+    Draft,
+    DraftLink,
+    DraftNode,
+    data_lines,
+    require_fields,
+    require_total,
+)
 
 NAME = "BRITE"
 _SECTION = re.compile(r"\s*(Nodes|Edges):\s*\(\s*(\d{1,12})\s*\)")
@@ -14,10 +21,7 @@ def recognise(text: str) -> bool:
 
 def parse(text: str) -> Draft:
     nodes, links, declared, section = [], [], {}, ""
-    for line, content in enumerate(text.split("\n"), 1):
-        fields = content.split()
-        if not fields or fields[0].startswith("#"):
-            continue
+    for line, content, fields in data_lines(text):
         if heading := _SECTION.match(content):
             section = heading[1]
             declared[section] = int(heading[2])

@@ -1,6 +1,6 @@
 """A network as its file states it: ids and text, before names, units and defaults are settled."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -37,6 +37,13 @@ class Draft:
     decimal: str | None = None
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+def data_lines(text: str) -> Iterator[tuple[int, str, list[str]]]:
+    """Each line that is neither empty nor a comment, with its number and its fields."""
+    for line, content in enumerate(text.split("\n"), 1):
+        if (fields := content.split()) and not fields[0].startswith("#"):
+            yield line, content, fields
 
 
 def require_fields(line: int, fields: list[str], columns: str) -> None:

@@ -2,7 +2,14 @@
 
 import re
 
-from planner.network.formats.draft import Draft, DraftLink, DraftNode, require_fields, require_total
+from planner.network.formats.draft import (
+    Draft,
+    DraftLink,
+    DraftNode,
+    data_lines,
+    require_fields,
+    require_total,
+)
 
 NAME = "REPETITA"
 _SECTION = re.compile(r"\s*(NODES|EDGES)\s+(\d{1,12})\s*")
@@ -15,13 +22,8 @@ def recognise(text: str) -> bool:
 def parse(text: str) -> Draft:
     nodes: list[DraftNode] = []
     links, declared, section = [], {}, ""
-    for line, content in enumerate(text.split("\n"), 1):
-        fields = content.split()
-        if (
-            not fields
-            or fields[0].startswith("#")
-            or fields[:2] in (["label", "x"], ["label", "src"])
-        ):
+    for line, content, fields in data_lines(text):
+        if fields[:2] in (["label", "x"], ["label", "src"]):
             continue
         if heading := _SECTION.fullmatch(content):
             section = heading[1]
