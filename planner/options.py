@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from planner.errors import require, require_choice
-from planner.limits import MAX_GENERATION, MAX_PACKET_BYTES, MAX_STREAMS
+from planner.common.errors import require, require_choice
+from planner.common.limits import MAX_GENERATION, MAX_PACKET_BYTES, MAX_STREAMS
 
 Stage = Literal["rate", "flows", "streams", "code"]
 Fairness = Literal["weighted", "equal", "max-min", "none"]
@@ -13,6 +13,11 @@ Formulation = Literal["cuts", "literal"]
 Bandwidth = Literal["auto", "least", "near-least", "any"]
 Uncoded = Literal["trees", "widest-tree", "unicast"]
 Method = Literal["auto", "lif", "convolutional", "random", "rlnc", Uncoded]
+
+
+def uncoded(method: object) -> Uncoded | None:
+    """The way of routing without coding that a method asks for, if it asks for one."""
+    return next((each for each in get_args(Uncoded) if each == method), None)
 
 
 @dataclass(frozen=True, kw_only=True)

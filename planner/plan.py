@@ -1,86 +1,45 @@
-"""Plans: what the planner has decided so far."""
+"""Plans, as users hold them and as the stages hand them on."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from planner.codes.model import Code, Rlnc
-from planner.errors import InputError, did_you_mean
-from planner.files import write_json
-from planner.network.model import Network
-from planner.network.session import Session
-from planner.options import PlanOptions, Stage
-from planner.saving import describe_plan
-from planner.streams.dependencies import CycleClass, classify, example_cycle
-from planner.streams.model import Streams
-from planner.tables import html_table
+from planner.common.errors import InputError, did_you_mean, located
+from planner.common.files import write_json
+from planner.common.tables import html_table
+from planner.common.text import UserFile
+from planner.decisions import Decisions, SessionPlan
+from planner.saved.reading import read_decisions
+from planner.saved.writing import describe_plan
 
-
-@dataclass(frozen=True)
-class SessionPlan:
-    """One session's part of a plan. What a later stage decides is None until it has run.
-
-    optimal_rate: the highest fair rate with coding, in bit/s.
-    prices: for each link that limits the rate, by its index, the most that the rate gains from
-        each bit/s more on it.
-    weakest: the receiver that could get no more even alone; None where competition sets the rate.
-    unreachable: the receivers that are cut off, and so left out.
-    load: the bit/s on each arc, before rounding.
-    uncoded_rate: the best rate of the uncoded method, where one was asked for.
-    code: stays None for a session whose rate is 0.
-    """
-
-    session: Session
-    optimal_rate: float
-    prices: Mapping[int, float] = field(default_factory=dict, repr=False)
-    weakest: str | None = None
-    unreachable: tuple[str, ...] = ()
-    load: Mapping[int, float] | None = field(default=None, repr=False)
-    uncoded_rate: float | None = None
-    streams: Streams | None = None
-    code: Code | Rlnc | None = None
-
-    @property
-    def planned_rate(self) -> float | None:
-        """The rate of the whole streams, in bit/s."""
-        return self.streams.rate if self.streams else None
-
-    @property
-    def carried(self) -> Mapping[int, float]:
-        """The bit/s on each arc: of the streams once there are any, and until then of the flow."""
-        return self.streams.load if self.streams else self.load or {}
-
-    @cached_property
-    def cycles(self) -> CycleClass | None:
-        """The flow's class: acyclic, link-cyclic, simple-cycle or knot."""
-        return classify(self.streams) if self.streams else None
-
-    @cached_property
-    def cycle(self) -> list[str]:
-        """The nodes of a cycle that shows the class; empty for an acyclic flow."""
-        return example_cycle(self.streams) if self.streams else []
+if TYPE_CHECKING:  # the solver is slow to import, and a saved plan runs without it
+    from planner.baselines.packing import Packing
+    from planner.flows.bandwidth import Flows
+    from planner.flows.rates import Rates
+    from planner.reserved.sharing import Reserved
 
 
 @dataclass(frozen=True)
-class Plan:
+class Solution:
+    """The programs' answers for the sessions that are not `reserved`; None if there are none."""
+
+    reserved: Reserved
+    rates: Rates | None
+    flows: Flows | Packing | None = None
+
+
+@dataclass(frozen=True)
+class Plan(Decisions):
     """A network, and a plan for each of its sessions, up to some `stage`.
 
     bandwidth: whether the flows use the `least` bandwidth, are `near-least`, or are just `any`.
     timing: the wall time of each stage, in seconds.
+    solution: what the next stage starts from. A loaded plan has none, and is solved again.
     """
 
-    network: Network
-    sessions: tuple[SessionPlan, ...]
-    options: PlanOptions
-    stage: Stage
-    bandwidth: str | None = None
-    warnings: tuple[str, ...] = ()
-    timing: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
-    _work: Any = field(default=None, compare=False, repr=False)  # what the next stage starts from
+    solution: Solution | None = field(default=None, compare=False, repr=False)
 
     @property
     def load(self) -> dict[int, float]:
@@ -125,3 +84,19 @@ class Plan:
 
     def _repr_html_(self) -> str:
         return html_table(f"Plan, up to the {self.stage}", self.rows())
+
+
+def load_plan(path: str | Path) -> Plan:
+    """Read a plan that `Plan.save` or `codedflow plan --json` wrote."""
+    return plan_in(UserFile.read(path))
+
+
+def plan_in(file: UserFile) -> Plan:
+    """The plan that a file holds."""
+    with located(file.path):
+        return plan_from_dict(file.json)
+
+
+def plan_from_dict(document: Any) -> Plan:
+    """Undo `Plan.to_dict`."""
+    return Plan(**vars(read_decisions(document)))

@@ -7,20 +7,21 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from planner.errors import InputError, some_of
+from planner.common.errors import InputError, some_of
 from planner.plan import Plan
 from planner.stages import assign_codes
+from sim.engine.options import SimulationOptions
 from sim.engine.schedule import make_schedule
 from sim.engine.simulation import Simulation, Taps
-from sim.options import SimulationOptions
-from sim.readout import PhaseReader, read_series
-from sim.replanning import plan_phases
-from sim.result import Result
-from sim.scenario.model import Scenario
+from sim.protocols.catalogue import protocol_for
+from sim.results.readout import read_phases, read_series
+from sim.results.result import Result
+from sim.results.trace import tracing
+from sim.results.transfer import Transfer
+from sim.results.verdict import judge
+from sim.scenario.replanning import plan_phases
 from sim.scenario.resolved import describe_scenario
-from sim.trace import tracing
-from sim.transfer import Transfer
-from sim.verdict import judge
+from sim.scenario.scenario import Scenario
 
 Progress = Callable[[str, float], None]
 
@@ -79,7 +80,10 @@ def run_plans(
             )
         file = transfer.data if transfer else b""
         schedule = make_schedule(
-            list(zip(starts, plans, strict=True)), scenario.simulation, len(file)
+            list(zip(starts, plans, strict=True)),
+            protocol_for(plans),
+            scenario.simulation,
+            len(file),
         )
         for note in schedule.notes:
             warn(note)
@@ -91,9 +95,7 @@ def run_plans(
         run = Simulation(schedule, scenario.simulation, taps, file)
         run.run()
         without_copy = transfer.finish() if transfer else []
-    phases = tuple(
-        PhaseReader(run, n).read(phase.events) for n, phase in enumerate(scenario.phases)
-    )
+    phases = read_phases(run, [phase.events for phase in scenario.phases])
     verdict, reasons, notes = judge(phases, plans)
     if without_copy:
         # With events, a receiver may rightly have missed a part: it came late, or a link failed.

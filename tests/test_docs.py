@@ -12,7 +12,7 @@ import typer.main
 
 import planner
 import sim
-from planner import limits
+from planner.common import limits
 from sim.cli.app import app
 from sim.scenario.schema import json_schema
 from tests.support import ROOT

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 from planner.baselines.counting import count_steiner_trees
 from planner.baselines.packing import pack_trees
 from planner.baselines.strength import steiner_strength
+from planner.common.units import significant
 from planner.flows.bandwidth import frugal_flows
-from planner.flows.problem import Problem, pose, require_reachable
+from planner.flows.problem import Problem, pose
 from planner.flows.rates import Rates, highest_rates, rate_ceilings
-from planner.network.model import Network
+from planner.network.network import Network
+from planner.network.reach import Reach
 from planner.network.session import Session
-from planner.network.units import significant
 from planner.options import Uncoded
 
 STRATEGIES = ("coded", "tree_packing", "overlay", "all_unicast", "widest_tree")
@@ -69,8 +70,8 @@ def compare(
     network: Network, session: Session, *, count_trees: bool = False, time_limit: float = 20.0
 ) -> Comparison:
     """Compare the strategies. Each hard value gets `time_limit` seconds, and then gives bounds."""
+    Reach(network).require(session)
     problem = pose(network, [session])
-    require_reachable(problem, [session])
     plain = replace(problem, hosts=None)
     rates: dict[str, Bounds] = {}
     efficiency = {}

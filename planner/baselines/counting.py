@@ -14,7 +14,7 @@ import time
 
 import numpy as np
 
-from planner.arrays import Ints
+from planner.common.arrays import Ints
 from planner.flows.problem import Problem
 
 _MAX_RELAYS = 22

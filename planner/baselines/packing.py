@@ -12,8 +12,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from planner.arrays import Floats
 from planner.baselines.trees import Delivery, Tree, TreeFinder, deliveries, widest_tree
+from planner.common.arrays import Floats
 from planner.flows.fairness import Goal, share_fairly
 from planner.flows.problem import Problem
 from planner.flows.rates import rate_ceilings

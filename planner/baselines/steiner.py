@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from planner.arrays import Floats, Ints
-from planner.compiled import kernel
+from planner.common.arrays import Floats, Ints
+from planner.common.compilation import kernel
 from planner.flows.graph import Digraph, cheapest_paths, path_to
 from planner.flows.solver import solve
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
 from planner.baselines.steiner import cheap_tree, cheapest_tree
-from planner.errors import InputError
+from planner.common.arrays import Floats, Ints
+from planner.common.errors import InputError
 from planner.flows.graph import cheapest_paths, digraph
 from planner.flows.problem import Problem
 from planner.flows.routes import Route, Routes, cheapest_routes

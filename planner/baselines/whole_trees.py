@@ -6,12 +6,12 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from planner.arrays import Ints
 from planner.baselines.packing import Packing
 from planner.baselines.trees import Tree
+from planner.common.arrays import Ints
 from planner.flows.solver import solve
-from planner.streams.model import NO_STREAMS, Path, Stream, Streams
-from planner.streams.search import MIP_OPTIONS, Grain, StreamSearch
+from planner.streams.search import MIP_OPTIONS, Granularity, StreamSearch
+from planner.streams.streams import NO_STREAMS, Path, Stream, Streams
 from planner.streams.symbols import symbol_nodes
 
 
@@ -29,26 +29,32 @@ def round_packing(packing: Packing, efficiency: float, max_streams: int) -> list
     )
     channels = np.flatnonzero(np.diff(usage.indptr))
 
-    def fit(grain: Grain) -> Ints | None:
+    def fit(granularity: Granularity) -> Ints | None:
         needs = [
-            grain.counts[position[each.session]][each.source] if each.session in position else 0
+            granularity.counts[position[each.session]][each.source]
+            if each.session in position
+            else 0
             for each in deliveries
         ]
         counts = cp.Variable(len(trees), integer=True, bounds=[0, None])
-        rows = usage[channels] * grain.stream_rates[session_of]
-        rows = rows / grain.usable(problem.capacity)[channels, None]
+        rows = usage[channels] * granularity.stream_rates[session_of]
+        rows = rows / granularity.usable(problem.capacity)[channels, None]
         constraints = [belongs @ counts == np.array(needs), rows @ counts <= 1]
         program = cp.Problem(cp.Minimize(usage.sum(axis=0) @ counts), constraints)
         return np.rint(counts.value).astype(np.int64) if solve(program, **MIP_OPTIONS) else None
 
     search = StreamSearch(problem.only(served), packing.rates[served], fit)
-    grain, counts = search.fewest(efficiency, max_streams)
-    rates = search.final_stream_rates(grain, usage @ (counts * grain.stream_rates[session_of]))
+    granularity, counts = search.fewest(efficiency, max_streams)
+    rates = search.final_stream_rates(
+        granularity, usage @ (counts * granularity.stream_rates[session_of])
+    )
     rounded = [NO_STREAMS] * len(problem.sessions)
     for index, session in enumerate(served):
         own = np.repeat(np.arange(len(trees)), counts * (session_of == index))
         chosen = [trees[number] for number in own]
-        rounded[session] = _as_streams(packing, session, chosen, grain.counts[index], rates[index])
+        rounded[session] = _as_streams(
+            packing, session, chosen, granularity.counts[index], rates[index]
+        )
     return rounded
 
 

@@ -1,1 +1,1 @@
-"""Finite fields, and the methods that assign a linear code to streams."""
+"""The methods that assign a linear code to streams, and the decoders that undo it."""

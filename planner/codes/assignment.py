@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.codes.code import Code, Rlnc
 from planner.codes.drawn import convolutional_code, random_code
-from planner.codes.field import Field
 from planner.codes.lif import FieldTooSmallError, lif
 from planner.codes.memory import lagged_feeds, restart_period
-from planner.codes.model import Code, Rlnc
-from planner.network.model import Network
+from planner.fields.field import Field
+from planner.network.network import Network
 from planner.options import PlanOptions
-from planner.streams.model import Streams
+from planner.streams.streams import Streams
 
 
 def assign_code(

@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 
 from planner.codes.decoder import Decoder
-from planner.codes.field import Field
-from planner.errors import InputError, require
+from planner.common.errors import InputError, require
+from planner.fields.field import Field
 from planner.streams.dependencies import Inputs, find_cycle, nodes_along, waits_for
-from planner.streams.model import Streams, Term
+from planner.streams.streams import Streams, Term
 
 
 def check_inputs(streams: Streams, field: Field, inputs: Inputs) -> None:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.arrays import Elements
-from planner.codes.field import multiply
-from planner.codes.matrices import identity, left_solve, product, rank, zeros
 from planner.codes.system import LinearSystem
-from planner.streams.model import Term
+from planner.common.arrays import Elements
+from planner.fields.field import multiply
+from planner.fields.matrices import identity, left_solve, product, rank, zeros
+from planner.streams.streams import Term
 
 Combinations = tuple[tuple[Term, ...], ...]
 

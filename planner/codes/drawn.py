@@ -5,11 +5,11 @@ A stream with one input is a plain copy of it.
 
 import numpy as np
 
-from planner.codes.field import Field
+from planner.codes.code import Code
 from planner.codes.lif import FieldTooSmallError
-from planner.codes.model import Code
+from planner.fields.field import Field
 from planner.streams.dependencies import Inputs
-from planner.streams.model import Streams, Term
+from planner.streams.streams import Streams, Term
 
 _DRAWS = 64
 

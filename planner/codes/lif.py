@@ -8,12 +8,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from planner.arrays import Elements
-from planner.codes.field import Field, multiply, reciprocal
-from planner.codes.matrices import identity, product, zeros
-from planner.errors import InputError
+from planner.common.arrays import Elements
+from planner.common.errors import InputError
+from planner.fields.field import Field, multiply, reciprocal
+from planner.fields.matrices import identity, product, zeros
 from planner.streams.dependencies import example_cycle, find_cycle, stream_order, waits_for
-from planner.streams.model import Streams, Term
+from planner.streams.streams import Streams, Term
 
 _SEARCHED_COMBINATIONS = 4096
 
@@ -74,7 +74,7 @@ def _avoiding_zeros(field: Field, scores: Elements) -> Elements | None:
     best = int(np.count_nonzero(scores, axis=1).argmax())
     coefficients, total = identity(len(scores))[best], scores[best].copy()
     while not total.all():
-        # Add an input that mends a user. Each user rules out at most one factor for it.
+        # Add an input that fixes a user. Each user rules out at most one factor for it.
         helpful = int(np.count_nonzero(scores[:, total == 0], axis=1).argmax())
         factors = np.arange(1, min(field.order, len(total) + 1))
         totals = total ^ multiply(field, factors[:, None], scores[helpful])

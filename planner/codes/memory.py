@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 
-from planner.codes.model import Code
-from planner.network.model import Network
+from planner.codes.code import Code
+from planner.network.network import Network
 from planner.streams.dependencies import Inputs, stream_order, strong_components, waits_for
-from planner.streams.model import Streams, Term
+from planner.streams.streams import Streams, Term
 
 _LONGEST_BLOCK = 256  # steps of data between two restarts
 

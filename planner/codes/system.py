@@ -10,12 +10,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from planner.arrays import Elements
-from planner.codes.field import Field, multiply
-from planner.codes.matrices import identity, product, zeros
-from planner.errors import InputError
+from planner.common.arrays import Elements
+from planner.common.errors import InputError
+from planner.fields.field import Field, multiply
+from planner.fields.matrices import identity, product, zeros
 from planner.streams.dependencies import Inputs, stream_order
-from planner.streams.model import Streams, Term
+from planner.streams.streams import Streams, Term
 
 _MAX_STATES = 4096
 

@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
-from planner.arrays import Floats, Mask
+from planner.common.arrays import Floats, Mask
 from planner.flows.cuts import CutSystem
 from planner.flows.routes import Routes
 

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
+from planner.common.arrays import Floats, Ints
 from planner.flows.allocation import spare_capacity
 from planner.flows.chains import contracted, expanded
 from planner.flows.conceptual import least_bandwidth

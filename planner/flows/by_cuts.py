@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from planner.arrays import Floats
+from planner.common.arrays import Floats
 from planner.flows.allocation import nearest_program, share_out, trimmed
 from planner.flows.cuts import Cuts, CutSystem, cut_system
 from planner.flows.fairness import Goal

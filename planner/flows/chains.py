@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.common.arrays import Floats
 from planner.flows.routes import Routes
 
 

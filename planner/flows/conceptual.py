@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from planner.arrays import Floats, Ints
+from planner.common.arrays import Floats, Ints
 from planner.flows.allocation import trimmed
 from planner.flows.fairness import Goal
 from planner.flows.optimum import Optimum

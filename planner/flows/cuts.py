@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from planner.arrays import Floats, Ints, Mask
+from planner.common.arrays import Floats, Ints, Mask
 from planner.flows.demand import Demand
 from planner.flows.routes import Routes
 from planner.network.session import Session

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.arrays import Floats, Ints, Mask
+from planner.common.arrays import Floats, Ints, Mask
 from planner.flows.graph import Tariff, cheapest_flow, digraph, max_flow
 from planner.flows.routes import Routes
 from planner.network.session import Session

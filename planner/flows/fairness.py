@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 import cvxpy as cp
 import numpy as np
 
-from planner.arrays import Floats
+from planner.common.arrays import Floats
 from planner.flows.problem import Problem
 
 # Settled rates are held this far below their optimum, so that later goals stay feasible.

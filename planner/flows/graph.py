@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.arrays import Floats, Ints, Mask
-from planner.compiled import kernel
+from planner.common.arrays import Floats, Ints, Mask
+from planner.common.compilation import kernel
 
 _NEGLIGIBLE = 1e-12  # as a share of the flow that is asked for
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from planner.arrays import Floats
+from planner.common.arrays import Floats
 from planner.flows.routes import Routes
 
 

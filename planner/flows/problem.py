@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
-from planner.arrays import Floats, Ints, Mask
-from planner.errors import InputError, some_of
-from planner.limits import MAX_FLOW_VALUES
-from planner.network.model import Network
+from planner.common.arrays import Floats, Ints, Mask
+from planner.common.errors import InputError
+from planner.common.limits import MAX_FLOW_VALUES
+from planner.network.network import Network
+from planner.network.reach import adjacency, reached
 from planner.network.session import Session
 from planner.options import Fairness
 
@@ -41,6 +41,11 @@ class Problem:
     def arcs(self) -> Ints:
         """The arcs that can carry something."""
         return np.flatnonzero((self.capacity[self.channel] > 0) & (self.tail != self.head))
+
+    @property
+    def names(self) -> list[str]:
+        """The sessions' names."""
+        return [session.name for session in self.sessions]
 
     def indices(self, nodes: Sequence[str]) -> Ints:
         """The nodes' positions in the network."""
@@ -77,7 +82,8 @@ def pose(
 
     tail, head = ends.ravel(), ends[:, ::-1].ravel()
     problem = Problem(network, (), fairness, tail, head, channel, survival, capacity, None)
-    served = (_reachable_part(problem, session) for session in sessions)
+    graph = adjacency(network, tail[problem.arcs], head[problem.arcs])
+    served = (replace(each, receivers=reached(network, graph, each)) for each in sessions)
     problem = replace(problem, sessions=tuple(each for each in served if each.receivers))
     flow_values = len(problem.arcs) * sum(len(each.receivers) for each in problem.sessions)
     if flow_values > MAX_FLOW_VALUES:
@@ -91,28 +97,3 @@ def pose(
     members = [node for session in sessions for node in session.members]
     hosts[problem.indices([*network.hosts, *members])] = True
     return replace(problem, hosts=hosts)
-
-
-def require_reachable(problem: Problem, sessions: Iterable[Session]) -> None:
-    """Raise an `InputError` if posing the problem left out a receiver of these sessions."""
-    served = {session.name: set(session.receivers) for session in problem.sessions}
-    for session in sessions:
-        reached = served.get(session.name, set())
-        if cut_off := [repr(node) for node in session.receivers if node not in reached]:
-            verb = "is" if len(cut_off) == 1 else "are"
-            raise InputError(
-                f"In session {session.name!r}, {some_of(cut_off)} {verb} "
-                f"unreachable from {some_of([repr(node) for node in session.sources])}: no path of "
-                "links with capacity leads there. Add a link, or choose other receivers."
-            )
-        if not reached:
-            raise InputError(f"Session {session.name!r} has no receivers. Name at least one.")
-
-
-def _reachable_part(problem: Problem, session: Session) -> Session:
-    size, arcs = len(problem.network.nodes), problem.arcs
-    graph = csr_array((np.ones(len(arcs)), (problem.tail[arcs], problem.head[arcs])), (size, size))
-    hops = csgraph.dijkstra(graph, indices=problem.indices(session.sources), unweighted=True)
-    reached = np.isfinite(hops).all(axis=0)
-    index = problem.network.node_index
-    return replace(session, receivers=tuple(n for n in session.receivers if reached[index[n]]))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.common.arrays import Floats
+from planner.common.units import significant
 from planner.flows.by_cuts import maximise_by_cuts
 from planner.flows.conceptual import maximise_literally
 from planner.flows.cuts import Cuts
@@ -16,7 +17,6 @@ from planner.flows.optimum import Optimum
 from planner.flows.problem import Problem
 from planner.flows.routes import Routes, first_routes
 from planner.network.session import Session
-from planner.network.units import significant
 from planner.options import Formulation
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.common.arrays import Floats
 from planner.flows.allocation import spare_capacity
 from planner.flows.demand import Demand
 from planner.flows.graph import Tariff

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csc_array
 
-from planner.arrays import Floats, Ints
+from planner.common.arrays import Floats, Ints
 from planner.flows.graph import cheapest_paths, digraph, path_to
 from planner.flows.problem import Problem
 

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from planner.errors import InputError, located
+from planner.common.errors import InputError, located
+from planner.common.text import UserFile
 from planner.network.formats import (
     brite,
     gml,
@@ -19,11 +20,10 @@ from planner.network.formats import (
     table,
     xlsx,
 )
+from planner.network.formats.conversion import to_network
 from planner.network.formats.draft import Draft, DraftLink, DraftNode
-from planner.network.link_reader import ReadOptions
-from planner.network.model import Network
-from planner.network.settling import settle
-from planner.text import decode, read_bytes
+from planner.network.formats.link_reader import ReadOptions
+from planner.network.network import Network
 
 # A table has no signature, so it comes last.
 _TEXT_FORMATS = (graphml, node_link, brite, repetita, sndlib, gml, rocketfuel, table)
@@ -39,11 +39,15 @@ def read_network(path: str | Path, **options: Any) -> Network:
     encoding: of a text file that is neither Unicode nor Windows-1252.
     allow_missing: leave a link that has no capacity at 0, with a warning, rather than fail.
     """
-    settings, data = ReadOptions(**options), read_bytes(path)
-    with located(path), _collector_paused():
-        name, draft = _parse(data, settings.encoding, Path(path).name)
+    return network_in(UserFile.read(path), ReadOptions(**options))
+
+
+def network_in(file: UserFile, settings: ReadOptions) -> Network:
+    """The network that a topology file holds."""
+    with located(file.path), _collector_paused():
+        name, draft = _parse(file, settings.encoding)
         draft.assumptions.insert(0, f"The file was read as: {name}.")
-        return settle(draft, settings)
+        return to_network(draft, settings)
 
 
 def from_networkx(graph: Any, **options: Any) -> Network:
@@ -63,7 +67,7 @@ def from_networkx(graph: Any, **options: Any) -> Network:
         for a, b, data in graph.edges(data=True)
     ]
     with located("The graph"):
-        return settle(Draft(links, nodes), ReadOptions(**options))
+        return to_network(Draft(links, nodes), ReadOptions(**options))
 
 
 def from_topohub(name: str, **options: Any) -> Network:
@@ -82,7 +86,7 @@ def from_topohub(name: str, **options: Any) -> Network:
             "topozoo/Abilene and gabriel/100/0."
         ) from None
     with located(f"TopoHub's {name}"):
-        return settle(node_link.from_document(document), ReadOptions(**options))
+        return to_network(node_link.from_document(document), ReadOptions(**options))
 
 
 @contextmanager
@@ -97,16 +101,17 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _parse(data: bytes, encoding: str | None, file_name: str) -> tuple[str, Draft]:
+def _parse(file: UserFile, encoding: str | None) -> tuple[str, Draft]:
+    data = file.data
     if data.startswith(xlsx.SIGNATURE):
         return xlsx.NAME, xlsx.parse(data)
     if data.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
         raise InputError(
             "this is a gzip or an old Excel file. Unpack it, or save it as xlsx or CSV."
         )
-    text, warnings = decode(data, encoding)
+    text, warnings = file.decoded(encoding)
     reader = next((each for each in _TEXT_FORMATS if each.recognise(text)), None)
-    if reader is table and file_name.endswith("weights.intra"):
+    if reader is table and str(file.path).endswith("weights.intra"):
         reader = rocketfuel  # whose names need not hold the plus signs that give it away
     if reader is None:
         known = ", ".join(each.NAME for each in (*_TEXT_FORMATS, xlsx))

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from planner.errors import InputError, require
-from planner.network.model import Network
+from planner.common.errors import InputError, require
+from planner.network.network import Network
 
 
 @dataclass(frozen=True, init=False)

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from planner.errors import InputError
-from planner.files import write_text
-from planner.network.model import Network
-from planner.network.units import format_rate
+from planner.common.errors import InputError
+from planner.common.files import write_text
+from planner.common.units import format_rate
+from planner.network.network import Network
 
 Edge = tuple[str, str, Mapping[str, object]]
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")

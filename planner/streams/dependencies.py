@@ -13,8 +13,8 @@ from typing import Literal, TypeVar
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from planner.arrays import Ints
-from planner.streams.model import Streams, Term
+from planner.common.arrays import Ints
+from planner.streams.streams import Streams, Term
 
 CycleClass = Literal["acyclic", "link-cyclic", "simple-cycle", "knot"]
 Inputs = Sequence[Sequence[Term]]

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterable
 
-from planner.network.model import Network
-from planner.streams.model import Streams
+from planner.network.network import Network
+from planner.streams.streams import Streams
 
 
 def arc_latencies(

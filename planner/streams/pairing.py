@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
+from planner.common.arrays import Floats, Ints
 from planner.flows.graph import Tariff, cheapest_flow, digraph
 from planner.flows.routes import Routes
-from planner.streams.model import Path, Stream, Streams
+from planner.streams.streams import Path, Stream, Streams
 
 _ORDERS = 4  # of the receivers, tried while cycles remain
 _DETOURS = 8  # tried by one receiver, each avoiding the streams that closed a cycle

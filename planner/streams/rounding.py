@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from planner.arrays import Floats
+from planner.common.arrays import Floats
 from planner.flows.allocation import nearest_program, share_out
 from planner.flows.bandwidth import Flows
 from planner.flows.cuts import CutSystem, cut_system
 from planner.flows.demand import Demand
 from planner.flows.rerouting import NEARLY_FREE, load_of, reroute
 from planner.flows.solver import solve
-from planner.streams.model import Streams
 from planner.streams.pairing import pair_paths
-from planner.streams.search import MIP_OPTIONS, Grain, StreamSearch
+from planner.streams.search import MIP_OPTIONS, Granularity, StreamSearch
+from planner.streams.streams import Streams
 from planner.streams.symbols import symbol_nodes
 
 _MAX_ROUNDS = 30
@@ -23,20 +23,22 @@ def round_flows(flows: Flows, efficiency: float, max_streams: int) -> list[Strea
     routes, slots = flows.routes, _Slots(flows)
     sessions = routes.problem.sessions
     search = StreamSearch(routes.problem, flows.rates.rates, slots.fit, slots.plausible)
-    grain, allocation = search.fewest(efficiency, max_streams)
+    granularity, allocation = search.fewest(efficiency, max_streams)
 
     demands = [
         Demand(routes, session, counts.astype(float))
-        for session, counts in zip(sessions, grain.counts, strict=True)
+        for session, counts in zip(sessions, granularity.counts, strict=True)
     ]
-    guide = slots.rounded_up(grain)
-    *_, whole = reroute(routes, demands, allocation, grain.stream_rates, [NEARLY_FREE] * 3, guide)
-    used = routes.usage @ (grain.stream_rates @ load_of(whole))
-    stream_rates = search.final_stream_rates(grain, used).tolist()
+    guide = slots.rounded_up(granularity)
+    *_, whole = reroute(
+        routes, demands, allocation, granularity.stream_rates, [NEARLY_FREE] * 3, guide
+    )
+    used = routes.usage @ (granularity.stream_rates @ load_of(whole))
+    stream_rates = search.final_stream_rates(granularity, used).tolist()
     return [
         pair_paths(routes, session.receivers, symbol_nodes(session, counts), own, stream_rate)
         for session, counts, own, stream_rate in zip(
-            sessions, grain.counts, whole, stream_rates, strict=True
+            sessions, granularity.counts, whole, stream_rates, strict=True
         )
     ]
 
@@ -50,34 +52,41 @@ class _Slots:
         self.capacity = flows.routes.problem.capacity
         self.cuts = [each.copy() for each in flows.rates.cuts]
 
-    def usable(self, grain: Grain) -> Floats:
+    def usable(self, granularity: Granularity) -> Floats:
         # On a lossy route of several links, a stream takes more than one slot.
         whole = (self.routes.usage.data == 1).all()
-        return grain.usable(self.capacity) if whole else self.capacity
+        return granularity.usable(self.capacity) if whole else self.capacity
 
-    def rounded_up(self, grain: Grain) -> Floats:
+    def rounded_up(self, granularity: Granularity) -> Floats:
         """An allocation that carries the symbols, but may not fit."""
-        totals = np.array([counts.sum() for counts in grain.counts])
+        totals = np.array([counts.sum() for counts in granularity.counts])
         return np.ceil(self.flows.load * (totals / self.flows.rates.rates)[:, None] - 1e-6) + 0.0
 
-    def plausible(self, grain: Grain) -> bool:
+    def plausible(self, granularity: Granularity) -> bool:
         """Whether the links' prices and the known cuts leave any hope."""
         prices = self.flows.rates.prices
-        if (prices @ self.usable(grain) < grain.share * (1 - 1e-6) * prices @ self.capacity).any():
+        if (
+            prices @ self.usable(granularity)
+            < granularity.share * (1 - 1e-6) * prices @ self.capacity
+        ).any():
             return False
         widths = self.routes.least(self.capacity)
         return all(
             (each.leaving(self.routes) @ np.floor(widths / size + 1e-7) >= each.needs(counts)).all()
-            for each, counts, size in zip(self.cuts, grain.counts, grain.stream_rates, strict=True)
+            for each, counts, size in zip(
+                self.cuts, granularity.counts, granularity.stream_rates, strict=True
+            )
         )
 
-    def fit(self, grain: Grain) -> Floats | None:
+    def fit(self, granularity: Granularity) -> Floats | None:
         """An allocation on which every receiver's maximum flow has all the symbols."""
-        usable, target = self.usable(grain), self.rounded_up(grain)
-        unit = grain.stream_rates[:, None]
+        usable, target = self.usable(granularity), self.rounded_up(granularity)
+        unit = granularity.stream_rates[:, None]
         for _ in range(_MAX_ROUNDS):
-            system = cut_system(self.routes, self.cuts, grain.stream_rates, usable, target > 0)
-            sessions = list(zip(self.cuts, grain.counts, strict=True))
+            system = cut_system(
+                self.routes, self.cuts, granularity.stream_rates, usable, target > 0
+            )
+            sessions = list(zip(self.cuts, granularity.counts, strict=True))
             needs = np.concatenate([each.needs(counts) for each, counts in sessions])
             if (allocation := _nearest_whole(system, needs, target)) is None:
                 return None

@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from planner.arrays import Floats, Ints
+from planner.common.arrays import Floats, Ints
 from planner.flows.problem import Problem
 from planner.streams.symbols import share_symbols
 
@@ -34,7 +34,7 @@ MIP_OPTIONS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Grain:
+class Granularity:
     """For each session, the symbols of each source and the rate of one stream."""
 
     counts: tuple[Ints, ...]
@@ -57,14 +57,14 @@ class Grain:
 
 @dataclass(frozen=True)
 class StreamSearch(Generic[Solution]):
-    """`fit` solves the network for a grain, or gives None. `plausible` is a quick first test."""
+    """`fit` solves the network at a granularity, or gives None. `plausible` is a quick test."""
 
     problem: Problem
     rates: Floats
-    fit: Callable[[Grain], Solution | None]
-    plausible: Callable[[Grain], bool] = lambda _: True
+    fit: Callable[[Granularity], Solution | None]
+    plausible: Callable[[Granularity], bool] = lambda _: True
 
-    def fewest(self, efficiency: float, max_streams: int) -> tuple[Grain, Solution]:
+    def fewest(self, efficiency: float, max_streams: int) -> tuple[Granularity, Solution]:
         """The fewest streams that reach `efficiency` or, failing that, the best within reach."""
         # A hair above the target, so that no rounding error leaves a plan just below it.
         target = min(efficiency * (1 + 1e-7), 1.0)
@@ -79,22 +79,22 @@ class StreamSearch(Generic[Solution]):
             found, too_high = (better, too_high) if better else (found, middle)
         return self._widened(*found, efficiency)
 
-    def final_stream_rates(self, grain: Grain, used: Floats) -> Floats:
+    def final_stream_rates(self, granularity: Granularity, used: Floats) -> Floats:
         """Raise the streams' rates until a channel, `used` so far, is full or a rate is optimal."""
         in_use = used > 0
         headroom = (self.problem.capacity[in_use] / used[in_use]).min()
-        totals = np.array([counts.sum() for counts in grain.counts])
-        return np.minimum(grain.stream_rates * headroom, self.rates / totals)
+        totals = np.array([counts.sum() for counts in granularity.counts])
+        return np.minimum(granularity.stream_rates * headroom, self.rates / totals)
 
-    def _grain(self, streams: int, share: float, efficiency: float) -> Grain:
+    def _granularity(self, streams: int, share: float, efficiency: float) -> Granularity:
         splits = [share_symbols(session, streams, efficiency) for session in self.problem.sessions]
         sizes = [min(share / fidelity, 1.0) / counts.sum() for counts, fidelity in splits]
-        return Grain(tuple(counts for counts, _ in splits), self.rates * sizes, share)
+        return Granularity(tuple(counts for counts, _ in splits), self.rates * sizes, share)
 
     def _first(
         self, share: float, max_streams: int, efficiency: float
-    ) -> tuple[int, Grain, Solution] | None:
-        failures: list[Grain] = []
+    ) -> tuple[int, Granularity, Solution] | None:
+        failures: list[Granularity] = []
 
         def hurry() -> float:
             if failures and failures[-1].mixed and len(failures) >= _MIXED_FAILURES:
@@ -102,31 +102,35 @@ class StreamSearch(Generic[Solution]):
             return 1.1 if len(failures) >= _HARD_FAILURES else 0
 
         for streams in _rising(max_streams, hurry):
-            grain = self._grain(streams, share, efficiency)
-            repeated = failures and np.array_equal(grain.stream_rates, failures[-1].stream_rates)
-            too_many = streams > 1 and max(counts.sum() for counts in grain.counts) > max_streams
-            if repeated or too_many or not self.plausible(grain):
+            granularity = self._granularity(streams, share, efficiency)
+            repeated = failures and np.array_equal(
+                granularity.stream_rates, failures[-1].stream_rates
+            )
+            too_many = (
+                streams > 1 and max(counts.sum() for counts in granularity.counts) > max_streams
+            )
+            if repeated or too_many or not self.plausible(granularity):
                 continue
-            if (solution := self.fit(grain)) is not None:
-                return streams, grain, solution
-            failures.append(grain)
+            if (solution := self.fit(granularity)) is not None:
+                return streams, granularity, solution
+            failures.append(granularity)
         return None
 
     def _widened(
-        self, streams: int, grain: Grain, solution: Solution, efficiency: float
-    ) -> tuple[Grain, Solution]:
+        self, streams: int, granularity: Granularity, solution: Solution, efficiency: float
+    ) -> tuple[Granularity, Solution]:
         """Get more out of the same number of streams: all of the rate, if they can carry it."""
         share = too_high = 1.0
-        for _ in range(1 if grain.mixed else 4):
-            if grain.share >= too_high:
+        for _ in range(1 if granularity.mixed else 4):
+            if granularity.share >= too_high:
                 break
-            wider = self._grain(streams, share, efficiency)
+            wider = self._granularity(streams, share, efficiency)
             if self.plausible(wider) and (better := self.fit(wider)) is not None:
-                grain, solution = wider, better
+                granularity, solution = wider, better
             else:
                 too_high = share
-            share = (grain.share + too_high) / 2
-        return grain, solution
+            share = (granularity.share + too_high) / 2
+        return granularity, solution
 
 
 def _rising(most: int, hurry: Callable[[], float]) -> Iterator[int]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from planner.arrays import Ints
+from planner.common.arrays import Ints
 from planner.network.session import Session
 
 

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from planner.errors import InputError
+from planner.common.errors import InputError
 from sim.cli.interrupts import INTERRUPTED, Interrupts
 
 

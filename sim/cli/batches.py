@@ -7,7 +7,7 @@ import typer
 
 from sim.cli.arguments import Batch, Json, Settings
 from sim.studies.catalogue import STUDIES, find_study
-from sim.studies.model import Study
+from sim.studies.study import Study
 
 
 def study(

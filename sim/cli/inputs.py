@@ -8,17 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from planner.errors import InputError, located
-from planner.files import require_writable
+from planner.common.errors import InputError, located
+from planner.common.files import require_writable
+from planner.common.text import UserFile
 from planner.network.formats import xlsx
-from planner.text import decode, parse_json, read_bytes
 from sim.cli.arguments import Input
 from sim.cli.terminal import warn
 from sim.scenario.document import Document, Flag, parse_value
 from sim.scenario.examples import locate
-from sim.scenario.loading import resolve, resolve_file, simulation_options
-from sim.scenario.model import Scenario
-from sim.scenario.schema import SimulationSpec, validate
+from sim.scenario.loading import resolve, resolve_file
+from sim.scenario.scenario import Scenario
+from sim.scenario.schema import validate
+from sim.scenario.sections.simulation import SimulationSpec, simulation_options
 
 if TYPE_CHECKING:
     from planner.plan import Plan
@@ -29,19 +30,24 @@ _Kind = Literal["scenario", "topology", "plan"]
 def load(given: Input, to_run: bool = True) -> tuple[Scenario, Plan | None]:
     """The scenario that a command's arguments give, and its plan if INPUT is a saved one."""
     path, overrides, plan = locate(given.name), _overrides(given), None
-    kind = _kind(path)
+    file = UserFile.read(path)
+    kind = _kind(file)
     if kind == "plan":
-        scenario, plan = _saved_plan(path, overrides)
+        scenario, plan = _saved_plan(file, overrides)
     elif kind == "scenario":
-        scenario = resolve_file(path, overrides, to_run)
+        scenario = resolve_file(file, overrides, to_run)
     else:
         if to_run and "sessions" not in overrides:
             raise InputError(
                 f"{path} is not a scenario, so it is taken for a topology file. Give it a session "
                 "with --source NODE and --receivers NODES; `codedflow inspect` lists its nodes."
             )
-        root = {"network": {"file": str(path)}}
-        scenario = resolve(Document(root, {("network",): ""}), overrides, path.name, Path(), to_run)
+        document = Document({"network": {"file": str(path)}}, {("network",): ""})
+
+        def opener(name: str) -> UserFile:
+            return file if name == str(path) else UserFile.read(name)
+
+        scenario = resolve(document, overrides, path.name, opener, to_run)
     for warning in scenario.network.warnings:
         warn(warning)
     return scenario, plan
@@ -90,21 +96,21 @@ def _overrides(given: Input) -> dict[str, Any]:
     return overrides | parse_overrides(given.settings)
 
 
-def _kind(path: Path) -> _Kind:
+def _kind(file: UserFile) -> _Kind:
+    path, data = Path(file.path), file.data
     if path.suffix.lower() in (".yaml", ".yml") or not path.is_file():
-        return "scenario"  # a pipe, too, since it can be read only once
-    data = read_bytes(path)
+        return "scenario"  # a pipe, too
     if data.startswith(xlsx.SIGNATURE):
         return "topology"
     with located(path):
         try:
-            text = decode(data)[0]
+            text = file.decoded()[0]
         except InputError:
             if data.strip():
                 return "topology"  # whose reader may have been given the encoding
             raise
         if re.match(r'\s*\{\s*["}]', text):
-            return _kind_of_json(parse_json(text))
+            return _kind_of_json(file.json)
     return "scenario" if re.search(r"(?m)(^|[{,] *)(network|sessions) *:", text) else "topology"
 
 
@@ -117,10 +123,10 @@ def _kind_of_json(document: Mapping[str, Any]) -> _Kind:
     return "topology" if is_graph else "scenario"
 
 
-def _saved_plan(path: Path, overrides: Mapping[str, Any]) -> tuple[Scenario, Plan]:
-    from planner.loading import load_plan
+def _saved_plan(file: UserFile, overrides: Mapping[str, Any]) -> tuple[Scenario, Plan]:
+    from planner.plan import plan_in
 
-    plan = load_plan(path)
+    path, plan = Path(file.path), plan_in(file)
     document = Document({"packet_size": str(plan.options.packet_size)})
     for key, value in overrides.items():
         if not key.startswith("simulation."):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from planner.errors import require_choice
+from planner.common.errors import require_choice
 from sim.cli.arguments import Input, Json, option
 from sim.scenario import examples as bundled
 
@@ -17,16 +17,17 @@ def inspect(
 ) -> None:
     """Show what was read, and every assumption made."""
     from planner.network.writing import write_network
-    from sim.cli import inputs, inspection, terminal
+    from sim.cli import inputs, terminal
+    from sim.cli.views import network
 
     inputs.check_outputs([export], [given.name])
     scenario, _ = inputs.load(given, to_run=False)
     if export:
         write_network(scenario.network, export)
     if as_json:
-        terminal.show_json(inspection.describe(scenario))
+        terminal.show_json(network.describe(scenario))
     else:
-        inspection.show(scenario)
+        network.show(scenario)
 
 
 def examples(

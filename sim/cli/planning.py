@@ -1,10 +1,10 @@
 """The `plan` and `compare` commands."""
 
 from pathlib import Path
-from typing import Annotated, cast, get_args
+from typing import Annotated, get_args
 
-from planner.errors import InputError, located, require_choice
-from planner.network.units import parse_time
+from planner.common.errors import InputError, located, require_choice
+from planner.common.units import parse_time
 from planner.options import Stage
 from sim.cli.arguments import Input, Json, option
 
@@ -22,7 +22,7 @@ def plan(
     """Find the optimal rate, flows, streams and code."""
     from sim.cli import inputs, terminal
 
-    require_choice("--stop-after", stage, get_args(Stage))
+    last: Stage = require_choice("--stop-after", stage, get_args(Stage))
     inputs.check_outputs([plot, export, save], [given.name])
     if export and stage == "rate":
         raise InputError("--export needs the flows. Leave out --stop-after rate.")
@@ -30,11 +30,11 @@ def plan(
 
     from planner.network.writing import write_orientation
     from planner.stages import make_plan
-    from sim.cli.views import show_plan
+    from sim.cli.views.plan import show_plan
 
     network, sessions, options = scenario.network, scenario.sessions, scenario.planning
     with located(given.name):
-        made = saved or make_plan(network, sessions, options, stop_after=cast(Stage, stage))
+        made = saved or make_plan(network, sessions, options, stop_after=last)
     if len(scenario.phases) > 1:
         terminal.warn("This is the plan before any event. `codedflow run` plans every phase.")
     for warning in made.warnings:
@@ -62,7 +62,8 @@ def compare(
 ) -> None:
     """Set coding beside its bounds and the uncoded strategies."""
     from planner.baselines import comparison
-    from sim.cli import inputs, terminal, views
+    from sim.cli import inputs, terminal
+    from sim.cli.views.comparison import show_comparison
 
     with located("--time-limit"):
         seconds = parse_time(time_limit)
@@ -80,4 +81,4 @@ def compare(
     if as_json:
         terminal.show_json(found.to_dict())
     else:
-        views.show_comparison(scenario, found)
+        show_comparison(scenario, found)

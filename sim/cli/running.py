@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from planner.errors import located
+from planner.common.errors import located
 from sim.cli.arguments import Input, Json, option
 
 
@@ -27,9 +27,9 @@ def run(
     inputs.check_outputs([report, trace, series, save], [given.name, send])
     scenario, saved = inputs.load(given)
 
-    from planner.tables import write_csv
-    from sim.cli.views import show_result
-    from sim.limit import search_limit
+    from planner.common.tables import write_csv
+    from sim.cli.views.result import show_result
+    from sim.limit_search import search_limit
     from sim.running import prepare, run_plans
 
     said: list[str] = []

@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from planner.files import to_json
+from planner.common.files import to_json
 
 _PATIENCE = 1.0  # seconds of work before a progress bar appears
 _PIPE_WIDTH = 200

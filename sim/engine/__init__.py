@@ -1,1 +1,1 @@
-"""The packet engine: links, nodes and measurement. It never sees a linear program."""
+"""The clock, the links and the meter. It knows no protocol, and never sees a linear program."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from planner.arrays import Bytes
-from planner.codes.field import Field, aligned, gather, spread
-from planner.compiled import inline_kernel
+from planner.common.arrays import Bytes
+from planner.common.compilation import inline_kernel
+from planner.fields.field import Field, aligned, gather, spread
 
 _FILLER_ROWS = 1021  # a prime, so that no generation size lines up with the repeats
 

@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from planner.arrays import Mask, Records
-from planner.compiled import tight_kernel
-from planner.errors import InputError
-from planner.network.model import Network
+from planner.common.arrays import Mask, Records
+from planner.common.compilation import tight_kernel
+from planner.common.errors import InputError
+from planner.network.network import Network
 from sim.engine.loss import LossModel
 from sim.engine.records import NEVER, record
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planner.errors import InputError, require
-from planner.network.model import Link
+from planner.common.errors import InputError, require
+from planner.network.network import Link
 
 LossModel = Callable[[Link, np.random.Generator], Iterator[bool]]
 """Yields, for each packet that a link with `loss` above 0 sends, whether it is lost."""

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from planner.arrays import Floats, Records
+from planner.common.arrays import Floats, Records
 from sim.engine.records import NEVER
 
 Member = tuple[str, str]  # a session's name, and a receiver

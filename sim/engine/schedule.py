@@ -5,18 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from planner.codes.field import Field
-from planner.codes.model import Rlnc
-from planner.errors import InputError
-from planner.limits import MAX_BYTES_IN_FLIGHT, MAX_PACKET_HOPS
-from planner.network.units import format_time, significant
-from planner.plan import Plan
+from planner.common.errors import InputError
+from planner.common.limits import MAX_BYTES_IN_FLIGHT, MAX_PACKET_HOPS
+from planner.common.units import format_time, significant
+from planner.decisions import Decisions
+from planner.fields.field import Field
 from sim.engine.links import DEFAULT_QUEUE
-from sim.engine.pace import Pace, paces
-from sim.options import SimulationOptions
+from sim.engine.options import SimulationOptions
+from sim.engine.protocol import Protocol
+from sim.engine.timing import SessionTiming, offers
 
 _DEFAULT_PERIODS = 200
-_SECONDS_PER_HOP = {False: 3e-7, True: 4e-5}  # of wall time, for planned codes and for RLNC
 _QUICK, _BEARABLE, _SLOW = 5.0, 20.0, 60.0  # seconds of wall time
 
 
@@ -29,8 +28,9 @@ class Schedule:
     wall_time: a rough guess at how long the run takes to compute.
     """
 
-    plans: Sequence[Plan]
-    paces: Sequence[Mapping[str, Pace]]
+    protocol: Protocol
+    plans: Sequence[Decisions]
+    timings: Sequence[Mapping[str, SessionTiming]]
     starts: Sequence[float]
     field: Field
     packet_size: int
@@ -52,15 +52,18 @@ class Schedule:
 
     def window(self, phase: int) -> int:
         """The ticks of steady state from which a rate can be judged without doubt."""
-        return self.ticks(_window(self.paces[phase]))
+        return self.ticks(_window(self.timings[phase]))
 
     def latency(self, phase: int) -> float:
         """How long after its sources start a phase should be steady."""
-        return _latency(self.paces[phase])
+        return _latency(self.timings[phase])
 
 
 def make_schedule(
-    phases: Sequence[tuple[float, Plan]], options: SimulationOptions, file_size: int = 0
+    phases: Sequence[tuple[float, Decisions]],
+    protocol: Protocol,
+    options: SimulationOptions,
+    file_size: int = 0,
 ) -> Schedule:
     """Schedule plans that take over at these times. The first session sends a file of this size."""
     starts, plans = [start for start, _ in phases], [plan for _, plan in phases]
@@ -71,31 +74,35 @@ def make_schedule(
         notes.append(
             f"Packets hold {packet_size:,} bytes, not {asked:,}: whole elements of {field}."
         )
-    headers = {code.header_size if isinstance(code, Rlnc) else 0 for code in codes} or {0}
+    headers = set(map(protocol.header_size, codes)) or {0}
     if len(headers) > 1:
-        raise InputError("Some sessions use rlnc and others differ. Use one method for them all.")
+        raise InputError("The sessions' headers differ. Give them the same field and generation.")
     header_size = headers.pop()
-    paced = [paces(plan, packet_size, packet_size + header_size, options.load) for plan in plans]
-    cost = _SECONDS_PER_HOP[header_size > 0] * max(packet_size / 1024, 1)
-    end = options.duration or _default_end(starts, paced[-1], options.replan_delay, cost)
-    if file_size and (needed := _end_of_file(starts, plans, paced, 8 * file_size, options)) > end:
+    offered = (offers(plan, packet_size, packet_size + header_size, options.load) for plan in plans)
+    timed = [{each.plan.session.name: protocol.timing(each) for each in own} for own in offered]
+    cost = protocol.seconds_per_hop * max(packet_size / 1024, 1)
+    end = options.duration or _default_end(starts, timed[-1], options.replan_delay, cost)
+    if file_size and (needed := _end_of_file(starts, plans, timed, 8 * file_size, options)) > end:
         if options.duration:
             notes.append(f"The run lasts {format_time(needed)}, so that the whole file is sent.")
         end = needed
     starts.append(end)
-    spans = zip(starts, starts[1:], paced, strict=False)
-    hops = sum((end - start) * pace.hops for start, end, each in spans for pace in each.values())
-    notes += _check_size(hops, paced, cost)
-    channels = sorted(
-        {channel for each in paced for pace in each.values() for channel in pace.load}
+    spans = zip(starts, starts[1:], timed, strict=False)
+    hops = sum(
+        (end - start) * timing.hops for start, end, each in spans for timing in each.values()
     )
-    longest = (end + options.replan_delay + max(map(_latency, paced))) * max(options.load, 1)
+    notes += _check_size(hops, timed, cost)
+    channels = sorted(
+        {channel for each in timed for timing in each.values() for channel in timing.load}
+    )
+    longest = (end + options.replan_delay + max(map(_latency, timed))) * max(options.load, 1)
     longest += _longest_wait(plans, channels, 8 * (packet_size + header_size))
     # As fine as leaves a wide margin in 64 bits.
     ticks_per_second = 10.0 ** min(math.floor(math.log10(4e16 / longest)), 22)
     return Schedule(
+        protocol,
         plans,
-        paced,
+        timed,
         starts,
         field,
         packet_size,
@@ -114,27 +121,29 @@ def _common_field(fields: set[Field]) -> Field:
     return max(fields, key=lambda field: field.k, default=Field(8))
 
 
-def _latency(paced: Mapping[str, Pace]) -> float:
-    return max((pace.latency for pace in paced.values()), default=0.0)
+def _latency(timed: Mapping[str, SessionTiming]) -> float:
+    return max((timing.latency for timing in timed.values()), default=0.0)
 
 
-def _window(paced: Mapping[str, Pace]) -> float:
-    return max((pace.window for pace in paced.values()), default=0.0)
+def _window(timed: Mapping[str, SessionTiming]) -> float:
+    return max((timing.window for timing in timed.values()), default=0.0)
 
 
 def _default_end(
-    starts: Sequence[float], paced: Mapping[str, Pace], replan_delay: float, cost: float
+    starts: Sequence[float], timed: Mapping[str, SessionTiming], replan_delay: float, cost: float
 ) -> float:
     """Long enough for the last phase to settle, and then to be measured."""
     last_gap = starts[-1] - starts[-2] if len(starts) > 1 else 0.0
-    if not paced:
+    if not timed:
         return starts[-1] + (last_gap or 1.0)
-    latency, periods = _latency(paced), [pace.period for pace in paced.values()]
-    affordable = 1 / (cost * sum(pace.hops for pace in paced.values()))  # in a second of wall time
+    latency, periods = _latency(timed), [timing.period for timing in timed.values()]
+    affordable = 1 / (
+        cost * sum(timing.hops for timing in timed.values())
+    )  # in a second of wall time
     window = min(_DEFAULT_PERIODS * max(periods), _QUICK * affordable)
-    window = max(window, 1.05 * _window(paced), latency / 2)
+    window = max(window, 1.05 * _window(timed), latency / 2)
     # A very slow session beside a very fast one is left unmeasured, rather than run for hours.
-    fastest = min(paced.values(), key=lambda pace: pace.period)
+    fastest = min(timed.values(), key=lambda timing: timing.period)
     enough = 1.5 * fastest.latency + 1.05 * fastest.window
     length = min(latency + window, max(_BEARABLE * affordable, enough))
     if last_gap:
@@ -145,14 +154,14 @@ def _default_end(
 
 def _end_of_file(
     starts: Sequence[float],
-    plans: Sequence[Plan],
-    paced: Sequence[Mapping[str, Pace]],
+    plans: Sequence[Decisions],
+    timed: Sequence[Mapping[str, SessionTiming]],
     bits: float,
     options: SimulationOptions,
 ) -> float:
     """About when the first session will have sent so many bits; 0 if it ends before that."""
     name = plans[0].sessions[0].session.name
-    for start, end, each in zip(starts, [*starts[1:], math.inf], paced, strict=True):
+    for start, end, each in zip(starts, [*starts[1:], math.inf], timed, strict=True):
         if name in each:
             begins = start + (options.replan_delay + _latency(each) if start else 0.0)
             if (finish := begins + bits / each[name].rate) <= end:
@@ -161,10 +170,12 @@ def _end_of_file(
     return 0.0
 
 
-def _check_size(hops: float, paced: Sequence[Mapping[str, Pace]], cost: float) -> list[str]:
+def _check_size(
+    hops: float, timed: Sequence[Mapping[str, SessionTiming]], cost: float
+) -> list[str]:
     """Refuse a run that is past the limits, and warn of one that is slow."""
     in_flight = max(
-        sum(p.rate * max(p.departures, default=0) / 8 for p in e.values()) for e in paced
+        sum(p.rate * max(p.departures, default=0) / 8 for p in e.values()) for e in timed
     )
     excess = max(hops * cost / _BEARABLE, 4 * in_flight / MAX_BYTES_IN_FLIGHT, 10)
     scale = 10 ** -math.ceil(math.log10(excess))
@@ -182,7 +193,7 @@ def _check_size(hops: float, paced: Sequence[Mapping[str, Pace]], cost: float) -
     return [f"{hops:,.0f} packet-hops may take about {hops * cost / 60:,.0f} min. {remedy}"]
 
 
-def _longest_wait(plans: Sequence[Plan], channels: Sequence[int], packet_bits: int) -> float:
+def _longest_wait(plans: Sequence[Decisions], channels: Sequence[int], packet_bits: int) -> float:
     links = (plan.network.links[channel // 2] for plan in plans for channel in channels)
     return max(
         (

@@ -8,18 +8,16 @@ from dataclasses import dataclass, field
 import numpy as np
 import simpy
 
-from planner.arrays import Bytes, Records
+from planner.common.arrays import Bytes, Records
 from sim.engine.content import Content
 from sim.engine.handover import Handover
 from sim.engine.links import Links
 from sim.engine.meter import Member, Meter
-from sim.engine.pace import Pace
-from sim.engine.planned import TRAIN, PlannedTraffic
+from sim.engine.options import SimulationOptions
+from sim.engine.protocol import Epoch, World
 from sim.engine.records import NEVER
-from sim.engine.rlnc import RlncTraffic
 from sim.engine.schedule import Schedule
-from sim.engine.traffic import Epoch, Traffic, World
-from sim.options import SimulationOptions
+from sim.engine.timing import SessionTiming
 
 Process = Generator[simpy.Event, None, None]
 _LEAST_PERIODS = 4  # no rate is taken from a shorter window
@@ -67,7 +65,6 @@ class Simulation:
         options: SimulationOptions,
         taps: Taps,
         file: bytes = b"",
-        train: int = TRAIN,
     ) -> None:
         self.schedule, self._taps = schedule, taps
         self.starts = [schedule.ticks(start) for start in schedule.starts]
@@ -78,7 +75,7 @@ class Simulation:
             for plan in plans
         ]
         slowest = max(
-            (p.period for each in schedule.paces for p in each.values()), default=math.inf
+            (p.period for each in schedule.timings for p in each.values()), default=math.inf
         )
         self.bins = min(max(int(schedule.starts[-1] / slowest / 2), 20), _MOST_BINS)
         self.bin_ticks = max(self.starts[-1] // self.bins, 1)
@@ -106,9 +103,7 @@ class Simulation:
             self.meter.record,
             self._pass_payloads,
         )
-        self._traffic: Traffic = (
-            RlncTraffic(world) if schedule.header_size else PlannedTraffic(world, train)
-        )
+        self._traffic = schedule.protocol.traffic(world)
         self._epochs: list[Epoch] = []
         self._latest: dict[str, Epoch] = {}
         self._receivers: list[str] = []  # by sink
@@ -154,7 +149,7 @@ class Simulation:
         """What a code loses once a link of its own fails or slows is no fault."""
         weakened, excused_from = self._links.weakened(phase), self.meter.sinks["excused_from"]
         for epoch in self._epochs if weakened else ():
-            if not weakened.isdisjoint(epoch.pace.load):
+            if not weakened.isdisjoint(epoch.timing.load):
                 sinks = list(epoch.sinks.values())
                 excused_from[sinks] = np.minimum(excused_from[sinks], self.starts[phase])
 
@@ -164,13 +159,13 @@ class Simulation:
 
     def _take_over(self, phase: int) -> Process:
         yield self._until(self._switch(phase))
-        log, paces = self.logs[phase], self.schedule.paces[phase]
+        log, timings = self.logs[phase], self.schedule.timings[phase]
         handover = Handover(self._world, self._traffic, self._epochs)
-        for name, pace in paces.items():
+        for name, timing in timings.items():
             running = self._latest.get(name)
             if running and running.end > self._clock.now:
                 log.epochs[name] = running
-            elif epoch := self._begin(phase, pace, handover.soonest_start(pace)):
+            elif epoch := self._begin(phase, timing, handover.soonest_start(timing)):
                 log.epochs[name] = self._latest[name] = epoch
         begun = max([int(self._clock.now), *(epoch.start for epoch in log.epochs.values())])
         # Receivers deliver in order, so they also wait for the old codes' last generations.
@@ -190,12 +185,12 @@ class Simulation:
                     tally = self.meter.tally(phase, (name, receiver))
                     tally["opens"], tally["closes"] = closes - periods * epoch.period, closes
 
-    def _begin(self, phase: int, pace: Pace, start: int) -> Epoch | None:
+    def _begin(self, phase: int, timing: SessionTiming, start: int) -> Epoch | None:
         """Start an epoch that lasts until the session's code changes, unless that is too soon."""
-        name, end, last = pace.plan.session.name, self.starts[-1], True
+        name, end, last = timing.plan.session.name, self.starts[-1], True
         for later in range(phase + 1, len(self.logs)):
-            then = self.schedule.paces[later].get(name)
-            if not then or (then.streams, then.code) != (pace.streams, pace.code):
+            then = self.schedule.timings[later].get(name)
+            if not then or (then.streams, then.code) != (timing.streams, timing.code):
                 goes_on = any(s.session.name == name for s in self.schedule.plans[later].sessions)
                 end, last = self._switch(later) if goes_on else self.starts[later], False
                 break
@@ -205,13 +200,13 @@ class Simulation:
         least_symbols = file_rows if last else 0
         if start >= end and first_symbol >= least_symbols:
             return None
-        period = math.ceil(pace.period * self.schedule.ticks_per_second)
-        receivers = list(pace.streams.paths)
+        period = math.ceil(timing.period * self.schedule.ticks_per_second)
+        receivers = list(timing.streams.paths)
         numbers = self.meter.add_sinks([(name, node) for node in receivers], period)
         self._receivers += receivers
         sinks = dict(zip(receivers, numbers, strict=True))
         epoch = Epoch(
-            pace, session, start, end, period, first_symbol, least_symbols, file_rows, sinks
+            timing, session, start, end, period, first_symbol, least_symbols, file_rows, sinks
         )
         self._epochs.append(epoch)
         self._traffic.start(epoch)
@@ -235,7 +230,7 @@ class Simulation:
             log.counts.setdefault(name, Counter()).update(added)
             for member in self._members[phase] if added["sent"] else ():
                 if member[0] == name and member[1] not in epoch.sinks:
-                    self._miss(phase, member, added["sent"], epoch.pace.symbols)
+                    self._miss(phase, member, added["sent"], epoch.timing.symbols)
 
     def _miss(self, phase: int, member: Member, symbols: int, generation_size: int) -> None:
         """Count what was sent while a member was cut off, or waiting for the new plan."""

@@ -4,9 +4,9 @@ import cmath
 import math
 from collections.abc import Sequence
 
-from planner.codes.model import Code
-from planner.network.units import format_rate
-from planner.plan import SessionPlan
+from planner.codes.code import Code
+from planner.common.units import format_rate
+from planner.decisions import SessionPlan
 from sim.report.combinations import combinations_by_arc
 from sim.report.labels import Canvas, Label, extent, shortened
 from sim.report.shapes import Dot, Stroke, point

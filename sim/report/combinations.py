@@ -3,9 +3,9 @@
 from collections import defaultdict
 from string import ascii_lowercase
 
-from planner.codes.model import Code
+from planner.codes.code import Code
 from planner.codes.system import LinearSystem
-from planner.streams.model import Term
+from planner.streams.streams import Term
 
 _MOST_SYMBOLS, _MOST_STREAMS = 5, 48
 

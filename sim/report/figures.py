@@ -6,8 +6,8 @@ from pathlib import Path
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from planner.errors import InputError
-from planner.files import replacing
+from planner.common.errors import InputError
+from planner.common.files import replacing
 
 # Without dates, so that one seed gives one file.
 _METADATA = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}

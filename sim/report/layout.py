@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from planner.arrays import Floats
-from planner.network.model import Network
+from planner.common.arrays import Floats
+from planner.network.network import Network
 
 _MARGIN = 34
 _MOST_FOR_STRESS = 300  # nodes; the better layout takes cubic time
@@ -67,7 +67,9 @@ def fit(points: Floats, width: int) -> tuple[Floats, int]:
 
 def _separated(pixels: Floats, gap: float, room: Floats) -> Floats:
     turns = np.arange(len(pixels)) * 2.4
-    pixels = pixels + 0.01 * np.column_stack([np.cos(turns), np.sin(turns)])  # parts equal points
+    pixels = pixels + 0.01 * np.column_stack(
+        [np.cos(turns), np.sin(turns)]
+    )  # separates equal points
     for _ in range(60):
         apart = pixels[:, None] - pixels[None]
         distance = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), 1e-9)

@@ -6,14 +6,16 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from planner.errors import InputError
-from planner.files import write_text
-from planner.plan import Plan, SessionPlan
-from sim import wording
+from planner.common.errors import InputError, counted
+from planner.common.files import write_text
+from planner.decisions import SessionPlan
+from planner.plan import Plan
 from sim.report.picture import Painter
 from sim.report.shapes import COLOURS
-from sim.result import Result
+from sim.results.result import Result
 from sim.scenario.resolved import to_yaml
+from sim.wording import codes, plans, runs
+from sim.wording.quantities import rate, seconds
 
 _WIDTHS = (340, 860)  # the script takes the drawing that suits the window
 
@@ -30,6 +32,9 @@ def write_report(result: Result, path: str | Path) -> None:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.globals.update(
+        codes=codes, plans=plans, runs=runs, counted=counted, rate=rate, seconds=seconds
+    )
     painter = Painter(result.plans)
     page = environment.get_template("page.html").render(
         result=result,
@@ -39,7 +44,6 @@ def write_report(result: Result, path: str | Path) -> None:
         scenario=to_yaml(result.scenario or {}),
         data=_data(result, painter),
         colours=COLOURS,
-        say=wording,
     )
     write_text(path, page)
 

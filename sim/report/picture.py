@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from planner.codes.model import Code
-from planner.network.model import Network
-from planner.plan import Plan, SessionPlan
+from planner.codes.code import Code
+from planner.decisions import SessionPlan
+from planner.network.network import Network
+from planner.plan import Plan
 from sim.report.annotations import label_arcs, label_node
 from sim.report.labels import Canvas
 from sim.report.layout import arrange, fit

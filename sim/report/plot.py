@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path as Curve
 
-from planner.errors import InputError
-from planner.network.units import format_rate
+from planner.common.errors import InputError
+from planner.common.units import format_rate
 from planner.plan import Plan
 from sim.report.figures import save_figure
 from sim.report.labels import shortened

@@ -4,11 +4,11 @@ import cmath
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
-from planner.network.model import Network
-from planner.network.units import format_rate
-from planner.plan import SessionPlan
+from planner.common.units import format_rate
+from planner.decisions import SessionPlan
+from planner.network.network import Network
 from planner.streams.dependencies import on_cycles
-from planner.streams.model import NO_STREAMS
+from planner.streams.streams import NO_STREAMS
 from sim.report.shapes import Point, Stroke, point
 
 _WIDEST_FAN = 120  # pixels

@@ -10,10 +10,10 @@ from typing import Any
 
 import yaml
 
-from planner.documents import dotted
-from planner.errors import InputError, located
-from planner.limits import MAX_ALIASED_VALUES
-from planner.text import require_shallow
+from planner.common.documents import dotted
+from planner.common.errors import InputError, located
+from planner.common.limits import MAX_ALIASED_VALUES
+from planner.common.text import require_shallow
 
 KeyPath = tuple[str | int, ...]
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from planner.errors import InputError, did_you_mean
+from planner.common.errors import InputError, did_you_mean
 
 # A wheel has them inside the package, and a checkout at its top.
 _IN_WHEEL = Path(__file__).parent / "bundled"

@@ -5,14 +5,21 @@ from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
-from planner.errors import InputError, did_you_mean, located, some_of
-from planner.network.model import Network
+from planner.common.errors import InputError, did_you_mean, located, some_of
+from planner.common.units import format_rate, format_time
+from planner.network.network import Network
 from planner.network.session import Session
-from planner.network.units import format_rate, format_time
-from sim.scenario.building import Builder, listed_session
-from sim.scenario.model import Phase
-from sim.scenario.resolved import describe_link, describe_session, exact_rate, exact_time
-from sim.scenario.schema import EventSpec
+from sim.scenario.scenario import Phase
+from sim.scenario.sections.events import EventSpec
+from sim.scenario.sections.network import (
+    NetworkBuilder,
+    describe_link,
+)
+from sim.scenario.sections.sessions import (
+    describe_session,
+    listed_session,
+)
+from sim.scenario.values import exact_rate, exact_time
 
 # Each action, and the other keys that may go with it.
 _ACTIONS = {
@@ -30,7 +37,9 @@ _ACTIONS = {
 class Timeline:
     """The state of things as the events come. `resolved` has those events, written out in full."""
 
-    def __init__(self, builder: Builder, network: Network, sessions: Sequence[Session]) -> None:
+    def __init__(
+        self, builder: NetworkBuilder, network: Network, sessions: Sequence[Session]
+    ) -> None:
         self._builder, self._network = builder, network
         self._sessions = {session.name: session for session in sessions}
         self._named = len(sessions)

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, WithJsonSchema, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
-from planner.errors import InputError, did_you_mean, require, require_choice
-from planner.network import units
+from planner.common import units
+from planner.common.errors import InputError, did_you_mean, require, require_choice
 
 _SCALAR = WithJsonSchema({"type": ["string", "number"]})
 _NAME_SCHEMA = {"type": ["string", "number", "boolean"]}  # to an editor, NO and 007 are not text
@@ -132,3 +132,18 @@ class Section(BaseModel):
             did_you_mean(key, cls.known_keys())
             or f" The keys here are {', '.join(cls.known_keys())}."
         )
+
+
+def about(description: str, default: Any = None) -> Any:
+    """A key's default, and the description that an editor shows."""
+    return Field(default, description=description)
+
+
+def exact_rate(rate: float) -> str:
+    """A rate that reads back to the last digit."""
+    return f"{float(rate)!r}".removesuffix(".0") + " bps"
+
+
+def exact_time(seconds: float) -> str:
+    """A time that reads back to the last digit."""
+    return f"{float(seconds)!r}".removesuffix(".0") + " s"

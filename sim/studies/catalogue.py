@@ -2,8 +2,8 @@
 
 from importlib import import_module
 
-from planner.errors import require_choice
-from sim.studies.model import Study
+from planner.common.errors import require_choice
+from sim.studies.study import Study
 
 STUDIES = (
     "validate",

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean, stdev
 from typing import TYPE_CHECKING, Any
 
-from sim.studies.model import Row
+from sim.studies.study import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

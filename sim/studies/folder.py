@@ -9,10 +9,10 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from planner.errors import InputError, located
-from planner.files import make_folder, write_json
-from planner.text import decode, parse_json, read_bytes
-from sim.studies.model import Row
+from planner.common.errors import InputError, located
+from planner.common.files import make_folder, write_json
+from planner.common.text import decode, parse_json, read_bytes
+from sim.studies.study import Row
 
 FORMAT = 1
 _PACKAGES = (

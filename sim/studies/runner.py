@@ -6,10 +6,10 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from planner.files import write_text
-from planner.tables import write_csv
+from planner.common.files import write_text
+from planner.common.tables import write_csv
 from sim.studies.folder import Folder
-from sim.studies.model import Row, Study
+from sim.studies.study import Row, Study
 from sim.studies.workers import run_locally, run_on_dask
 
 

@@ -10,22 +10,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from pydantic import Field
 
-from planner.errors import InputError, located, require
-from planner.limits import MAX_SWEEP_RUNS
+from planner.common.errors import InputError, located, require
+from planner.common.limits import MAX_SWEEP_RUNS
+from planner.common.text import UserFile, read_bytes
 from planner.options import Stage
-from planner.text import read_bytes
 from sim.scenario.document import Document, Flag
 from sim.scenario.examples import locate
 from sim.scenario.loading import read_document, resolve
 from sim.scenario.schema import ScenarioSpec, validate
 from sim.scenario.values import Count, Section, choice
 from sim.studies.charts import column, finish, groups, trend, trends
-from sim.studies.model import Row, Study, grid
+from sim.studies.study import Row, Study, grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,15 +57,7 @@ class _Run:
         import sim
 
         document = _variant(self.base, case)
-        with TemporaryDirectory() as folder:
-            if (name := _file_of(document)) is not None:
-                copied = Path(folder, Path(name).name)
-                copied.write_bytes(self.files[name])
-                document.root["network"]["file"] = str(copied)
-            try:
-                scenario = resolve(document, {}, "sweep", Path(folder))
-            except InputError as error:
-                raise InputError(str(error).replace(f"{folder}/", "")) from None
+        scenario = resolve(document, {}, "sweep", lambda name: UserFile(name, self.files[name]))
         if self.stop_after:
             options, stage = scenario.planning, self.stop_after
             return planner.make_plan(
@@ -93,7 +84,7 @@ class _Run:
 
 def load_sweep(path: Path, overrides: Mapping[str, Any]) -> Study:
     """Read a sweep file. `overrides` apply to its base scenario."""
-    document, _ = read_document(path)
+    document, _ = read_document(UserFile.read(path))
     with located(path):
         spec = validate(SweepSpec, document)
         base, folder = _base(spec.scenario, path.parent, overrides)
@@ -122,7 +113,7 @@ def _base(scenario: Any, folder: Path, overrides: Mapping[str, Any]) -> tuple[di
     document = Document(scenario)
     if isinstance(scenario, str):
         path = locate(folder / scenario if (folder / scenario).is_file() else scenario)
-        document, folder = read_document(path)[0], path.parent
+        document, folder = read_document(UserFile.read(path))[0], path.parent
     require(
         isinstance(document.root, dict), "scenario", scenario, "a file, an example or a mapping"
     )

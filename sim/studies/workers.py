@@ -11,8 +11,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from planner.errors import InputError
-from sim.studies.model import Row
+from planner.common.errors import InputError
+from sim.studies.study import Row
 
 Measure = Callable[..., Row | list[Row]]
 Finished = Generator[tuple[int, list[Row]], None, None]

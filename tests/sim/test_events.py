@@ -11,7 +11,9 @@ import planner
 import sim
 from sim.engine.schedule import make_schedule
 from sim.engine.simulation import Simulation, Taps
-from sim.scenario.resolved import describe_link, describe_session
+from sim.protocols.catalogue import protocol_for
+from sim.scenario.sections.network import describe_link
+from sim.scenario.sections.sessions import describe_session
 from sim.studies.networks import forced_cycles
 from tests.support import EXPECTED, random_network, receivers, reference
 
@@ -97,6 +99,7 @@ def test_members_that_stay_get_every_byte_once_and_in_order(seed):
     file, got = np.random.default_rng(seed).bytes(12_000_000), defaultdict(bytearray)
     schedule = make_schedule(
         [(p.start, plan) for p, plan in zip(result.phases, result.plans, strict=True)],
+        protocol_for(result.plans),
         scenario.simulation,
     )
     taps = Taps(payloads=lambda node, _, data: got[node].extend(data.tobytes()))

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from planner.errors import InputError
-from planner.network.units import rate_unit, time_unit
+from planner.common.errors import InputError
+from planner.common.units import rate_unit, time_unit
 
 # Within a meaning, the earlier name wins.
 _NAMES = {

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from planner.errors import InputError
+from planner.common.errors import InputError
 
 
 class DraftNode(NamedTuple):

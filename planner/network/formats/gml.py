@@ -4,9 +4,9 @@ import html
 import re
 from typing import NamedTuple
 
-from planner.errors import InputError, located
+from planner.common.errors import InputError, located
+from planner.common.text import require_shallow
 from planner.network.formats.draft import Draft, DraftLink, DraftNode
-from planner.text import require_shallow
 
 NAME = "GML"
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[][]|[^\s[\]"]+|"')

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from planner.errors import InputError
+from planner.common.errors import InputError
+from planner.common.text import parse_json
 from planner.network.formats.draft import Draft, DraftLink, DraftNode
-from planner.text import parse_json
 
 NAME = "node-link JSON"
 

@@ -3,7 +3,7 @@
 import re
 from xml.etree.ElementTree import Element
 
-from planner.errors import InputError
+from planner.common.errors import InputError
 from planner.network.formats.draft import Draft, DraftLink, DraftNode, require_fields
 from planner.network.formats.xml import parse_xml
 

@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from planner.errors import InputError, some_of
+from planner.common.errors import InputError, some_of
+from planner.common.units import EITHER_MARK, decimal_mark
 from planner.network.formats.attributes import understand
 from planner.network.formats.draft import Draft, DraftLink
-from planner.network.units import EITHER_MARK, decimal_mark
 
 NAME = "table"
 _SEPARATORS = ("\t", ";", "|", ",", " ")

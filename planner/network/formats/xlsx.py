@@ -4,8 +4,8 @@ import io
 import warnings
 import zipfile
 
-from planner.errors import InputError, some_of
-from planner.limits import MAX_FILE_BYTES, MAX_LINKS
+from planner.common.errors import InputError, some_of
+from planner.common.limits import MAX_FILE_BYTES, MAX_LINKS
 from planner.network.formats.draft import Draft
 from planner.network.formats.table import Row, from_rows, header_at, tidy
 

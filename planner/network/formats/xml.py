@@ -5,8 +5,8 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from planner.errors import InputError
-from planner.text import require_shallow
+from planner.common.errors import InputError
+from planner.common.text import require_shallow
 
 
 def parse_xml(text: str) -> Element:
@@ -24,7 +24,7 @@ def parse_xml(text: str) -> Element:
     except ElementTree.ParseError as error:
         reason = str(error).partition(":")[0]
         raise InputError(
-            f"line {error.position[0]}: this is not valid XML: {reason}. Mend it there, or check "
+            f"line {error.position[0]}: this is not valid XML: {reason}. Fix it there, or check "
             "that the file is whole."
         ) from None
     return root

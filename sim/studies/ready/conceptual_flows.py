@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 import planner
 from sim.studies.charts import claim, finish, mean, trends, where
-from sim.studies.model import Row, Study, grid
 from sim.studies.networks import brite, optimum, strategy
+from sim.studies.study import Row, Study, grid
 
 
 def cases(quick: bool) -> list[Row]:

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 import planner
 import sim
 from sim.studies.charts import claim, column, finish, groups, mean, trend, where
-from sim.studies.model import Row, Study, grid
 from sim.studies.networks import brite, forced_cycles
+from sim.studies.study import Row, Study, grid
 
 CLASSES = ("acyclic", "link-cyclic", "simple-cycle", "knot")
 METHODS: Any = ("lif", "convolutional", "random")

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 import planner
 from sim.studies.charts import claim, column, finish, trends, where
-from sim.studies.model import Row, Study, grid
 from sim.studies.networks import brite
+from sim.studies.study import Row, Study, grid
 
 RULES: Any = ("none", "max-min", "equal")
 

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 import planner
 from sim.studies.charts import claim, finish, mean, trend, where
-from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite
+from sim.studies.study import Row, Study, grid
 
 FAMILIES = {"waxman": "heavy-tailed", "barabasi-albert": "constant"}
 GROUPS = {"three": "3 members", "half": "half the nodes", "all": "all the nodes"}

@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 import planner
 from sim.studies.charts import claim, finish, groups, mean, trends
-from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite
+from sim.studies.study import Row, Study, grid
 
 NAMES = {
     "previous_bps": "previous optimum",

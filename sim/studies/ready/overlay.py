@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 import planner
 from sim.studies.charts import claim, column, finish, groups, mean, trends, where
-from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite, strategy
+from sim.studies.study import Row, Study, grid
 
 NAMES = {"standard": "standard multicast", "overlay": "overlay multicast", "unicast": "all unicast"}
 

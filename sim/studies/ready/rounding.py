@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 import planner
 import sim
 from sim.studies.charts import claim, finish, groups, mean, trend
-from sim.studies.model import Row, Study, grid
+from sim.studies.study import Row, Study, grid
 
 LIMITS = (1, 2, 4, 8, 16, 32, 64, 128)
 

@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 import planner
 from sim.studies.charts import MARKERS, PALETTE, claim, column, finish, groups
-from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite
+from sim.studies.study import Row, Study, grid
 
 
 def cases(quick: bool) -> list[Row]:

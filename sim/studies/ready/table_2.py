@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 import planner
 import sim
 from sim.studies.charts import PALETTE, claim, column, finish
-from sim.studies.model import Row, Study, grid
+from sim.studies.study import Row, Study, grid
 
 # The paper's χ, π and number of trees. It could not compute π for C(5, 3).
 PAPER = {

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import planner
 import sim
 from sim.studies.charts import MARKERS, PALETTE, claim, column, finish, groups, mean
-from sim.studies.model import Row, Study, grid
+from sim.studies.study import Row, Study, grid
 
 MODELS = ("unicast", "multicast", "broadcast", "group", "sessions", "overlay", "overlay-sessions")
 REAL = (

@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 
 import planner
 from sim.studies.charts import claim, finish, mean, trends, where
-from sim.studies.model import Row, Study, grid
 from sim.studies.networks import QUICK_SIZES, SIZES, brite, strategy
+from sim.studies.study import Row, Study, grid
 
 NAMES = {"coded": "optimal multicast", "tree": "widest Steiner tree"}
 CAPACITIES = ("heavy-tailed", "constant")

@@ -1,0 +1,201 @@
+"""Quantities as people write them, and as they read best. Nothing ambiguous is guessed."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from planner.common.errors import InputError
+
+EITHER_MARK = "?"  # as `decimal`: the file may use points or commas, and has not shown which
+
+_NUMBER = re.compile(r"([+-]?(?:\d[\d.,_' ]*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(.*)", re.DOTALL)
+_PLAIN = re.compile(r"[0-9]{1,30}(?:\.[0-9]*)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([,._' ])\d{3})(?:\1\d{3})*")
+_CLEARLY_DECIMAL = re.compile(r"(?:0(?=.\d{3})|\d[\d.,]*?(?![.,]\d{3}\b))([.,])\d+(?![\d.,])")
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12, "p": 1e15}
+_PREFIX_WORDS = {"kilo": "k", "mega": "m", "giga": "g", "tera": "t"}
+_RATE_UNIT = re.compile(
+    r"(?P<prefix>(?i:kilo|mega|giga|tera|[kmgtp])?)(?P<binary>i?)"
+    r"(?P<what>(?i:bits?|bytes?|b|e)?)(?P<per>(?i:ps|\s*/\s*s(?:ec(?:ond)?)?|\s*per\s*sec(?:ond)?)?)"
+)
+_TIMES = {
+    "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "usec": 1e-6, "ms": 1e-3, "msec": 1e-3,
+    "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0,
+}  # fmt: skip
+_SIZES = {"b": 1, "byte": 1, "bytes": 1, "kb": 1000, "kib": 1024}
+_CARRIER = re.compile(r"(?<![a-z])(oc|stm)[- ]?(\d+)c?(?![\d.])", re.IGNORECASE)
+_CARRIER_RATES = {"oc": 51.84e6, "stm": 155.52e6}
+
+
+def parse_number(text: str, decimal: str | None = None) -> float:
+    """A plain number. `decimal` is the decimal mark, where the file has shown which it uses."""
+    value, unit = _split(text, decimal, "a number")
+    if unit:
+        raise InputError(f"{text!r} is not a number. Write it without a unit, as in 1.5.")
+    return value
+
+
+def parse_count(text: str, decimal: str | None = None) -> int:
+    """A whole number, 0 or more."""
+    if text.isascii() and text.isdigit() and len(text) < 100:
+        return int(text)  # exactly, since a seed can have more digits than a float
+    value = parse_number(text, decimal)
+    if value < 0 or not value.is_integer():
+        raise InputError(f"{text!r} is not a whole number of 0 or more. Write one such as 8.")
+    return int(value)
+
+
+def parse_rate(text: str, unit: float = 1e6, decimal: str | None = None) -> float:
+    """A rate in bit/s. A bare number counts in `unit` bit/s."""
+    if carrier := _CARRIER.fullmatch(text.strip()):
+        return int(carrier[2]) * _CARRIER_RATES[carrier[1].lower()]
+    value, written = _split(text, decimal, "a rate such as 10 Mbps")
+    return _scaled(text, value, rate_unit(written) if written else unit)
+
+
+def rate_unit(name: str) -> float:
+    """The bit/s that a unit stands for. A capital B is bytes, as in MB/s."""
+    match = _RATE_UNIT.fullmatch(name.strip())
+    if not match or not (match["prefix"] or (match["what"] and match["what"].lower() != "e")):
+        raise InputError(f"{name!r} is not a unit of rate. Use bps, kbps, Mbps, Gbps or Tbps.")
+    if match["what"] == "B" and match["per"] not in ("ps", "/s", "/sec"):
+        raise InputError(
+            f"The unit {name!r} could mean bits or bytes a second. "
+            f"Write {match['prefix']}bit/s or {match['prefix']}B/s."
+        )
+    prefix = match["prefix"].lower()
+    factor = _PREFIXES[_PREFIX_WORDS.get(prefix, prefix)]
+    if match["binary"]:
+        factor = 1024.0 ** round(math.log10(factor) / 3)
+    in_bytes = match["what"] == "B" or match["what"].lower().startswith("byte")
+    return factor * 8 if in_bytes else factor
+
+
+def parse_time(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
+    """A time in seconds. A bare number counts in `unit` seconds."""
+    value, written = _split(text, decimal, "a time such as 5 ms")
+    return _scaled(text, value, time_unit(written) if written else unit)
+
+
+def time_unit(name: str) -> float:
+    """The seconds that a unit stands for."""
+    if name.strip().lower() not in _TIMES:
+        raise InputError(f"{name!r} is not a unit of time. Use ns, us, ms, s, min or h.")
+    return _TIMES[name.strip().lower()]
+
+
+def parse_size(text: str) -> int:
+    """A whole number of bytes."""
+    value, unit = _split(text, None, "a size such as 1024 B")
+    size = value * _SIZES.get(unit.lower() or "b", math.nan)
+    if not size.is_integer() or unit.endswith("b"):
+        raise InputError(
+            f"{text!r} is not a whole number of bytes. Write it as 1024, or in B, kB or KiB."
+        )
+    return int(size)
+
+
+def parse_share(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
+    """A number from 0 to 1, which may be written as a percentage."""
+    value, written = _split(text, decimal, "a share such as 0.05 or 5%")
+    share = _scaled(text, value, 0.01 if written == "%" else unit)
+    if written not in ("", "%") or share > 1:
+        raise InputError(f"{text!r} is not a share. Write a number from 0 to 1, or one such as 5%.")
+    return share
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that these numbers show beyond doubt, if they show just one."""
+    marks = {match[1] for cell in cells if (match := _CLEARLY_DECIMAL.match(cell))}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def rate_in_label(label: str) -> float | None:
+    """The one speed that free text such as "2x10Gb/s" or "OC48/STM16" gives, if it gives one."""
+    if re.search(r"[<>≤≥]|\b(below|above|under|over|up to|less|more|or)\b", label, re.IGNORECASE):
+        return None
+    if re.search(r"\d\s*(?:[kMGT][a-z/]*)?\s*(?:[-–/+]|to)\s*\d+(?:\.\d+)?\s*[kMGT]", label):
+        return None  # a range, or a choice
+    times = r"(?:(\d+)\s*[x×*]\s*)?"
+    stated = re.findall(
+        times
+        + r"(?<![\d.,])(\d+(?:\.\d+)?)\s*([kmgt])"
+        + r"(?:b(?:it)?s?(?:ps|/s(?:ec)?)?|b?e|ige?)?(?![a-z])",
+        label,
+        re.IGNORECASE,
+    )
+    speeds = {int(n or 1) * float(value) * _PREFIXES[prefix.lower()] for n, value, prefix in stated}
+    if not speeds:
+        carriers = re.findall(times + r"(?:(?<=[x×*])|(?<![a-z]))(oc|stm)[- ]?(\d+)", label.lower())
+        speeds = {
+            round(int(n or 1) * int(level) * _CARRIER_RATES[kind]) for n, kind, level in carriers
+        }
+    return float(speeds.pop()) if len(speeds) == 1 else None
+
+
+def significant(value: float, digits: int) -> float:
+    """The value rounded to so many decimal digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def format_rate(rate: float) -> str:
+    """A rate with four digits and its unit."""
+    rate = significant(rate, 4)
+    for factor, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if rate >= factor:
+            return f"{rate / factor:.4g} {prefix}bit/s"
+    return f"{rate:.4g} bit/s"
+
+
+def format_time(seconds: float) -> str:
+    """A time with three digits and its unit."""
+    for factor, unit in ((1e-9, "ns"), (1e-6, "µs"), (1e-3, "ms")):
+        if 0 < significant(seconds, 3) < 1000 * factor * (1 - 1e-9):
+            return f"{seconds / factor:.3g} {unit}"
+    return f"{seconds:.3g} s" if seconds < 100 else f"{seconds:,.0f} s"
+
+
+def _scaled(text: str, value: float, unit: float) -> float:
+    if value < 0:
+        raise InputError(f"{text!r} is negative. Write 0 or more.")
+    if not math.isfinite(value * unit):
+        raise InputError(f"{text!r} is too large. Write a finite number.")
+    # Through decimal digits, so that 0.0096 Mbit/s is 9600 and not 9599.999999999998.
+    return value if unit == 1 else significant(value * unit, 15)
+
+
+def _split(text: str, decimal: str | None, expected: str) -> tuple[float, str]:
+    """The number at the start of the text, and what follows it."""
+    if decimal != "," and decimal != EITHER_MARK and _PLAIN.fullmatch(text):
+        return float(text), ""
+    plain = re.sub(r"[\u00a0\u2009\u202f]", " ", text).replace("−", "-").replace("’", "'").strip()
+    try:
+        if not (match := _NUMBER.fullmatch(plain)):
+            raise ValueError(text)
+        value = float(_without_marks(match[1].strip(), decimal))
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{text!r} is not {expected}. Write a finite number there.") from None
+    if not math.isfinite(value):
+        raise InputError(f"{text!r} is too large. Write a finite number.")
+    return value, match[2].strip()
+
+
+def _without_marks(number: str, decimal: str | None) -> str:
+    """The number as Python writes it: no marks between thousands, and a decimal point."""
+    if not (grouped := _GROUPED.match(number)):
+        return number.replace(",", ".")
+    mark, rest = grouped[1], number[grouped.end() :]
+    if rest[:1].isdigit():  # more than three digits follow the mark
+        return number.replace(",", ".")
+    if mark in ".," and grouped[0].count(mark) == 1 and rest[:1] not in (".", ","):
+        if mark == decimal or (mark == "." and decimal is None) or rest:
+            return number.replace(",", ".")
+        if decimal in (None, EITHER_MARK):
+            whole = number.replace(mark, "")
+            raise InputError(
+                f"{number!r} is ambiguous: it could be {whole} or {number.replace(mark, '.')}. "
+                "Write it with no mark, or with other than three decimals."
+            )
+    return grouped[0].replace(mark, "") + rest.replace(",", ".")

@@ -1,0 +1,72 @@
+"""What the planner has decided so far: the values that a saved plan holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from planner.codes.code import Code, Rlnc
+from planner.network.network import Network
+from planner.network.session import Session
+from planner.options import PlanOptions, Stage
+from planner.streams.dependencies import CycleClass, classify, example_cycle
+from planner.streams.streams import Streams
+
+
+@dataclass(frozen=True)
+class SessionPlan:
+    """One session's part of a plan. What a later stage decides is None until it has run.
+
+    optimal_rate: the highest fair rate with coding, in bit/s.
+    prices: for each link that limits the rate, by its index, the most that the rate gains from
+        each bit/s more on it.
+    weakest: the receiver that could get no more even alone; None where competition sets the rate.
+    unreachable: the receivers that are cut off, and so left out.
+    load: the bit/s on each arc, before rounding.
+    uncoded_rate: the best rate of the uncoded method, where one was asked for.
+    code: stays None for a session whose rate is 0.
+    """
+
+    session: Session
+    optimal_rate: float
+    prices: Mapping[int, float] = field(default_factory=dict, repr=False)
+    weakest: str | None = None
+    unreachable: tuple[str, ...] = ()
+    load: Mapping[int, float] | None = field(default=None, repr=False)
+    uncoded_rate: float | None = None
+    streams: Streams | None = None
+    code: Code | Rlnc | None = None
+
+    @property
+    def planned_rate(self) -> float | None:
+        """The rate of the whole streams, in bit/s."""
+        return self.streams.rate if self.streams else None
+
+    @property
+    def carried(self) -> Mapping[int, float]:
+        """The bit/s on each arc: of the streams once there are any, and until then of the flow."""
+        return self.streams.load if self.streams else self.load or {}
+
+    @cached_property
+    def cycles(self) -> CycleClass | None:
+        """The flow's class: acyclic, link-cyclic, simple-cycle or knot."""
+        return classify(self.streams) if self.streams else None
+
+    @cached_property
+    def cycle(self) -> list[str]:
+        """The nodes of a cycle that shows the class; empty for an acyclic flow."""
+        return example_cycle(self.streams) if self.streams else []
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """The fields of a `Plan`, which describes them."""
+
+    network: Network
+    sessions: tuple[SessionPlan, ...]
+    options: PlanOptions
+    stage: Stage
+    bandwidth: str | None = None
+    warnings: tuple[str, ...] = ()
+    timing: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)

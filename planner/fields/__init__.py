@@ -1,0 +1,1 @@
+"""GF(2^k): elements, matrices, and arithmetic on payloads."""

@@ -1,0 +1,165 @@
+"""GF(2^k): its elements, and arithmetic on payloads."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from planner.common.arrays import Bytes, Elements, Ints
+from planner.common.errors import InputError, require
+from planner.fields.payloads import ALIGNED_BYTES, TABLE_BYTES, combine_rows
+
+# The Conway polynomials, as galois defines these fields. Building a field there takes a second
+# in every process, so they are stated here, and the tests hold them and the tables to galois.
+_POLYNOMIALS = (
+    0x3, 0x7, 0xB, 0x13, 0x25, 0x5B, 0x83, 0x11D,
+    0x211, 0x46F, 0x805, 0x10EB, 0x201B, 0x40A9, 0x8035, 0x1002D,
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Field:
+    """GF(2^k), for k from 1 to 16.
+
+    A payload is a little-endian string of bits, cut into elements of k bits.
+    """
+
+    k: int = 8
+
+    def __post_init__(self) -> None:
+        whole = isinstance(self.k, int | np.integer) and 1 <= self.k <= 16
+        require(whole, "The k of GF(2^k)", self.k, "a whole number from 1 to 16")
+
+    def __str__(self) -> str:
+        return "GF(2)" if self.k == 1 else f"GF(2^{self.k})"
+
+    @property
+    def order(self) -> int:
+        """The number of elements."""
+        return 1 << self.k
+
+    @property
+    def polynomial(self) -> int:
+        """The field's irreducible polynomial, with its coefficients as bits."""
+        return _POLYNOMIALS[self.k - 1]
+
+    @property
+    def unit(self) -> int:
+        """The fewest bytes that hold a whole number of elements."""
+        return math.lcm(self.k, 8) // 8
+
+    def array(self, elements: ArrayLike) -> Any:
+        """The elements as a galois array."""
+        import galois
+
+        return galois.GF(self.order)(np.asarray(elements, dtype=np.int64))
+
+    def combine(self, matrix: ArrayLike, packets: Bytes) -> Bytes:
+        """Multiply an m × n matrix of coefficients by an n × size `uint8` array of payloads."""
+        coefficients, packets = np.asarray(matrix), np.asarray(packets)
+        self._check_operands(coefficients, packets)
+        source = spread(self, np.ascontiguousarray(packets))
+        target = np.empty((len(coefficients), source.shape[1]), dtype=np.uint8)
+        combine_rows(
+            is_wide(self),
+            nibble_tables(self),
+            np.ascontiguousarray(coefficients, dtype=np.int64),
+            source,
+            np.arange(len(source)),
+            target,
+            np.arange(len(target)),
+        )
+        return gather(self, target, packets.shape[1])
+
+    def _check_operands(self, matrix: Any, packets: Any) -> None:
+        if packets.dtype != np.uint8 or packets.ndim != 2:
+            raise InputError(
+                f"packets must be a 2-D uint8 array, not {packets.ndim}-D {packets.dtype}."
+            )
+        fits = matrix.ndim == 2 and matrix.shape[1] == len(packets)
+        require(fits, "The matrix's shape", matrix.shape, f"(m, {len(packets)})")
+        whole = packets.shape[1] % self.unit == 0
+        require(whole, "The packet size", packets.shape[1], f"a multiple of {self.unit} in {self}")
+        if matrix.size and not (
+            matrix.dtype.kind in "iub" and matrix.min() >= 0 and matrix.max() < self.order
+        ):
+            raise InputError(
+                f"Coefficients in {self} must be whole numbers from 0 to {self.order - 1}, "
+                f"not {matrix.min()} to {matrix.max()}."
+            )
+
+
+@cache
+def log_tables(field: Field) -> tuple[Elements, Ints]:
+    """Powers and logarithms, laid out so that a × b = exp[log[a] + log[b]] even for 0."""
+    period = field.order - 1
+    powers = [1]
+    for _ in range(period - 1):
+        doubled = powers[-1] << 1
+        powers.append(doubled ^ field.polynomial if doubled >= field.order else doubled)
+    exp = np.zeros(4 * period + 1, dtype=np.uint16)
+    exp[: 2 * period] = powers * 2
+    log = np.full(field.order, 2 * period, dtype=np.int64)
+    log[powers] = np.arange(period)
+    return exp, log
+
+
+def multiply(field: Field, left: ArrayLike, right: ArrayLike) -> Elements:
+    """The elementwise product."""
+    exp, log = log_tables(field)
+    return exp[log[np.asarray(left)] + log[np.asarray(right)]]
+
+
+def reciprocal(field: Field, element: int) -> int:
+    """The inverse of an element other than 0."""
+    exp, log = log_tables(field)
+    return int(exp[field.order - 1 - log[element]])
+
+
+def is_wide(field: Field) -> bool:
+    """Whether an element needs two bytes."""
+    return field.k > 8
+
+
+@cache
+def nibble_tables(field: Field) -> Bytes:
+    """For every coefficient, the tables that `combine_rows` multiplies by."""
+    k, coefficients = field.k, np.arange(field.order)
+    bits = 8 if 8 % k == 0 else k  # small elements that fill a byte stay packed in it
+    products = np.zeros((field.order, 4, 16), dtype=np.uint16)
+    for bit in range(bits):
+        image = multiply(field, coefficients, 1 << bit % k) << (bit - bit % k)
+        products[:, bit // 4, np.arange(16) >> bit % 4 & 1 == 1] ^= image[:, None]
+    tables = np.stack([products & 0xFF, products >> 8], axis=1).astype(np.uint8)
+    return tables.reshape(field.order, TABLE_BYTES)
+
+
+def spread(field: Field, packets: Bytes) -> Bytes:
+    """Give elements that straddle bytes a byte or a word each, as `combine_rows` needs them."""
+    if 16 % field.k == 0:
+        return packets
+    count, elements = len(packets), packets.shape[1] * 8 // field.k
+    lanes = np.zeros((count, elements, 16 if is_wide(field) else 8), dtype=np.uint8)
+    bits = np.unpackbits(packets, axis=1, bitorder="little")
+    lanes[:, :, : field.k] = bits.reshape(count, elements, field.k)
+    return np.packbits(lanes.reshape(count, elements * lanes.shape[2]), axis=1, bitorder="little")
+
+
+def gather(field: Field, rows: Bytes, size: int) -> Bytes:
+    """Undo `spread` and `aligned`, giving packets of `size` bytes."""
+    if 16 % field.k == 0:
+        return rows[:, :size]
+    elements, lane = size * 8 // field.k, 16 if is_wide(field) else 8
+    bits = np.unpackbits(rows[:, : elements * lane // 8], axis=1, bitorder="little")
+    kept = bits.reshape(len(rows), elements, lane)[:, :, : field.k]
+    return np.packbits(kept.reshape(len(rows), size * 8), axis=1, bitorder="little")
+
+
+def aligned(rows: Bytes) -> Bytes:
+    """Pad rows with zeros to whole blocks of the vector path."""
+    return np.pad(rows, ((0, 0), (0, -rows.shape[1] % ALIGNED_BYTES)))

@@ -1,0 +1,124 @@
+"""Linear combinations of packets, on vector instructions or byte by byte.
+
+Multiplying by a coefficient is linear in the bits, so it is the XOR of one look-up for each
+nibble. A coefficient's row of `tables` holds those 16-entry tables. A *narrow* field maps bytes to
+bytes, with two tables. A *wide* one maps little-endian 16-bit words, with four tables for the
+product's low byte and then four for its high byte.
+"""
+
+from typing import Any
+
+from planner.common.arrays import Bytes, Ints
+from planner.common.compilation import inline_kernel, tight_kernel
+from planner.fields.vectors import (
+    WIDTH,
+    add_lookup,
+    join_words,
+    load,
+    nibbles,
+    split_words,
+    store,
+    zero,
+)
+
+TABLE_BYTES = 128
+ALIGNED_BYTES = 128  # rows of a multiple of this length are whole blocks on every processor
+_BLOCK = 2 * WIDTH
+
+
+@tight_kernel
+def combine_portably(
+    wide: bool, tables: Bytes, matrix: Ints, source: Bytes, rows: Ints, target: Bytes, into: Ints
+) -> None:
+    """target[into[i]] = Σ_j matrix[i, j] × source[rows[j]], on any processor."""
+    for i in range(len(into)):
+        for at in range(0, source.shape[1], 2 if wide else 1):
+            low = high = 0
+            for j in range(len(rows)):
+                table, byte = tables[matrix[i, j]], source[rows[j], at]
+                low ^= table[byte & 15] ^ table[16 + (byte >> 4)]
+                if wide:
+                    upper = source[rows[j], at + 1]
+                    low ^= table[32 + (upper & 15)] ^ table[48 + (upper >> 4)]
+                    high ^= table[64 + (byte & 15)] ^ table[80 + (byte >> 4)]
+                    high ^= table[96 + (upper & 15)] ^ table[112 + (upper >> 4)]
+            target[into[i], at] = low
+            if wide:
+                target[into[i], at + 1] = high
+
+
+@inline_kernel
+def _address(array: Bytes, row: int) -> int:
+    return int(array.ctypes.data) + row * array.strides[0]
+
+
+@inline_kernel
+def _read_block(wide: bool, address: int) -> Any:
+    first, second = load(address), load(address + WIDTH)
+    if wide:
+        first, second = split_words(first, second)
+    return nibbles(first) + nibbles(second)
+
+
+@inline_kernel
+def _add_product(wide: bool, total: Any, table: int, block: Any) -> Any:
+    first = add_lookup(add_lookup(total[0], table, block[0]), table + 16, block[1])
+    if not wide:
+        return first, add_lookup(add_lookup(total[1], table, block[2]), table + 16, block[3])
+    first = add_lookup(add_lookup(first, table + 32, block[2]), table + 48, block[3])
+    second = add_lookup(add_lookup(total[1], table + 64, block[0]), table + 80, block[1])
+    return first, add_lookup(add_lookup(second, table + 96, block[2]), table + 112, block[3])
+
+
+@inline_kernel
+def _write_block(wide: bool, address: int, total: Any) -> None:
+    first, second = join_words(total[0], total[1]) if wide else total
+    store(address, first)
+    store(address + WIDTH, second)
+
+
+@inline_kernel
+def _combine_blocks(
+    wide: bool, tables: Bytes, matrix: Ints, source: Bytes, rows: Ints, target: Bytes, into: Ints
+) -> None:
+    size, base, nothing = source.shape[1], _address(tables, 0), (zero(), zero())
+    grouped = len(into) - len(into) % 4
+    # Four rows at a time share the reading and splitting of each block.
+    for i in range(0, grouped, 4):
+        for start in range(0, size, _BLOCK):
+            at = min(start, size - _BLOCK)  # the last block overlaps the one before
+            a = b = c = d = nothing
+            for j in range(len(rows)):
+                block = _read_block(wide, _address(source, rows[j]) + at)
+                a = _add_product(wide, a, base + TABLE_BYTES * matrix[i, j], block)
+                b = _add_product(wide, b, base + TABLE_BYTES * matrix[i + 1, j], block)
+                c = _add_product(wide, c, base + TABLE_BYTES * matrix[i + 2, j], block)
+                d = _add_product(wide, d, base + TABLE_BYTES * matrix[i + 3, j], block)
+            _write_block(wide, _address(target, into[i]) + at, a)
+            _write_block(wide, _address(target, into[i + 1]) + at, b)
+            _write_block(wide, _address(target, into[i + 2]) + at, c)
+            _write_block(wide, _address(target, into[i + 3]) + at, d)
+    for i in range(grouped, len(into)):
+        for start in range(0, size, _BLOCK):
+            at = min(start, size - _BLOCK)
+            a = nothing
+            for j in range(len(rows)):
+                block = _read_block(wide, _address(source, rows[j]) + at)
+                a = _add_product(wide, a, base + TABLE_BYTES * matrix[i, j], block)
+            _write_block(wide, _address(target, into[i]) + at, a)
+
+
+@tight_kernel
+def _combine_on_vectors(
+    wide: bool, tables: Bytes, matrix: Ints, source: Bytes, rows: Ints, target: Bytes, into: Ints
+) -> None:
+    """As `combine_portably`. A target may also be a source only if it is one aligned row."""
+    if source.shape[1] < _BLOCK:
+        combine_portably(wide, tables, matrix, source, rows, target, into)
+    elif wide:  # each branch compiles to a loop of its own, with no test inside
+        _combine_blocks(True, tables, matrix, source, rows, target, into)
+    else:
+        _combine_blocks(False, tables, matrix, source, rows, target, into)
+
+
+combine_rows = _combine_on_vectors if WIDTH else combine_portably

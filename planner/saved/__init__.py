@@ -1,0 +1,1 @@
+"""Plans as JSON documents, both ways. docs/json.md describes them."""

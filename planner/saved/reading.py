@@ -1,0 +1,139 @@
+"""Reading a saved plan, which a user may have edited."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Any
+
+from pydantic import Field as Key
+from pydantic import NonNegativeFloat, NonNegativeInt
+
+from planner.common.documents import Part, checked
+from planner.common.errors import InputError, located, require
+from planner.decisions import Decisions, SessionPlan
+from planner.network.network import Network
+from planner.network.session import Session
+from planner.options import PlanOptions, Stage
+from planner.saved.codes import SavedCode, read_code
+from planner.saved.networks import SavedNetwork, read_saved_network
+from planner.saved.writing import FORMAT
+from planner.streams.streams import Stream, Streams
+
+
+class _Price(Part):
+    link: NonNegativeInt
+    price: float
+
+
+class _Load(Part):
+    arc: NonNegativeInt
+    bps: NonNegativeFloat
+
+
+class _Routing(Part):
+    symbols: tuple[str, ...]
+    arcs: list[Annotated[list[NonNegativeInt], Key(min_length=1)]]
+    paths: dict[str, tuple[tuple[NonNegativeInt, ...], ...]]
+
+
+class _Session(Part):
+    name: str
+    sources: list[str]
+    receivers: list[str]
+    weight: float
+    shares: list[float]
+    pinned: dict[str, list[list[str]]] | None = None
+    optimal_bps: NonNegativeFloat
+    bottleneck: list[_Price]
+    weakest: str | None
+    unreachable: tuple[str, ...]
+    uncoded_bps: NonNegativeFloat | None = None
+    load: list[_Load] | None = None
+    planned_bps: float = 0.0
+    stream_bps: NonNegativeFloat = 0.0
+    routing: _Routing | None = None
+    code: SavedCode | None = None
+
+
+class _Plan(Part):
+    stage: Stage
+    bandwidth: str | None = None
+    timing_s: dict[str, float]
+    warnings: tuple[str, ...]
+    sessions: list[_Session]
+    options: PlanOptions
+    network: SavedNetwork
+
+
+def read_decisions(document: Any) -> Decisions:
+    """Undo `describe_plan`."""
+    saved = checked(_Plan, document, "plan", FORMAT)
+    network, sessions = read_saved_network(saved.network), []
+    for number, each in enumerate(saved.sessions):
+        with located(f"sessions[{number}]"):
+            sessions.append(_session(network, each, saved.stage))
+    return Decisions(
+        network,
+        tuple(sessions),
+        saved.options,
+        saved.stage,
+        saved.bandwidth,
+        saved.warnings,
+        saved.timing_s,
+    )
+
+
+def _session(network: Network, saved: _Session, stage: Stage) -> SessionPlan:
+    session = Session(
+        saved.sources, saved.receivers, saved.name, saved.weight, saved.shares, saved.pinned
+    )
+    session.check_against(network)
+    arcs = [2 * each.link for each in saved.bottleneck] + [each.arc for each in saved.load or ()]
+    arcs += [arc for route in (saved.routing.arcs if saved.routing else ()) for arc in route]
+    most = 2 * len(network.links) - 1
+    require(
+        max(arcs, default=0) <= most, "An arc's number", max(arcs, default=0), f"at most {most}"
+    )
+    streams = _streams(network, session, saved, saved.routing) if saved.routing else None
+    if stage == "code" and streams and streams.symbols and not saved.code:
+        raise InputError('it has no "code". Put it back, or set "stage" to "streams".')
+    with located("code"):
+        code = (
+            read_code(streams, saved.code) if streams and streams.symbols and saved.code else None
+        )
+    return SessionPlan(
+        session,
+        saved.optimal_bps,
+        {each.link: each.price for each in saved.bottleneck},
+        saved.weakest,
+        saved.unreachable,
+        None if saved.load is None else {each.arc: each.bps for each in saved.load},
+        saved.uncoded_bps,
+        streams,
+        code,
+    )
+
+
+def _streams(network: Network, session: Session, saved: _Session, routing: _Routing) -> Streams:
+    for arcs in routing.arcs:
+        joined = all(network.ends(a)[1] == network.ends(b)[0] for a, b in pairwise(arcs))
+        allowed = all(arc % 2 == 0 or network.links[arc // 2].duplex != "one-way" for arc in arcs)
+        require(joined and allowed, "routing.arcs", arcs, "arcs that follow on from one another")
+    laid = tuple(Stream.along(network, arcs) for arcs in routing.arcs)
+    streams = Streams(saved.stream_bps, routing.symbols, laid, routing.paths)
+    agree = math.isclose(saved.planned_bps, streams.rate) and bool(streams.rate) == bool(
+        routing.symbols
+    )
+    require(agree, "planned_bps", saved.planned_bps, "above 0 and equal to streams × stream_bps")
+    served = sorted(set(session.receivers) - set(saved.unreachable)) if routing.symbols else []
+    require(sorted(routing.paths) == served, "routing.paths", [*routing.paths], f"for {served}")
+    for receiver, paths in routing.paths.items():
+        known = len(paths) == len(routing.symbols) and all(n < len(laid) for p in paths for n in p)
+        if not known or any(
+            [source, *(laid[n].head for n in path)] != [*(laid[n].tail for n in path), receiver]
+            for source, path in zip(routing.symbols, paths, strict=True)
+        ):
+            raise InputError(
+                f"routing.paths of {receiver!r} must give each symbol a path of streams from its "
+                "node to the receiver. Plan again to change the routing."
+            )
+    return streams

@@ -1,0 +1,86 @@
+"""A plan as a JSON document. docs/json.md describes it, and `reading` reads it back."""
+
+from __future__ import annotations
+
+from planner.common.documents import Document
+from planner.decisions import Decisions, SessionPlan
+from planner.network.network import Network
+from planner.network.writing import describe_network
+from planner.saved.codes import describe_code
+from planner.streams.streams import Streams
+
+FORMAT = 1
+
+
+def describe_plan(plan: Decisions) -> Document:
+    """Everything that was decided. A stage that has not run leaves its keys out."""
+    options = dict(vars(plan.options))
+    if callable(options["method"]):
+        options["method"] = "auto"  # the code itself is saved, under the function's name
+    document: Document = {"format": FORMAT, "kind": "plan", "stage": plan.stage}
+    if plan.bandwidth:
+        document["bandwidth"] = plan.bandwidth
+    return document | {
+        "timing_s": dict(plan.timing),
+        "warnings": [*plan.warnings],
+        "sessions": [_describe_session(plan.network, each) for each in plan.sessions],
+        "options": options,
+        "network": describe_network(plan.network),
+    }
+
+
+def describe_bottleneck(network: Network, plan: SessionPlan) -> list[Document]:
+    """The links that limit a session, the most valuable first."""
+    return [
+        {
+            "link": link,
+            "from": network.links[link].tail,
+            "to": network.links[link].head,
+            "price": price,
+        }
+        for link, price in sorted(plan.prices.items(), key=lambda item: -item[1])
+    ]
+
+
+def _describe_session(network: Network, plan: SessionPlan) -> Document:
+    session = plan.session
+    document: Document = {
+        "name": session.name,
+        "sources": [*session.sources],
+        "receivers": [*session.receivers],
+        "weight": session.weight,
+        "shares": [*session.shares],
+        "optimal_bps": plan.optimal_rate,
+        "bottleneck": describe_bottleneck(network, plan),
+        "weakest": plan.weakest,
+        "unreachable": [*plan.unreachable],
+    }
+    if session.paths:
+        document["pinned"] = {node: [*map(list, own)] for node, own in session.paths.items()}
+    if plan.uncoded_rate is not None:
+        document["uncoded_bps"] = plan.uncoded_rate
+    if plan.load is not None:
+        document["load"] = [
+            dict(zip(("from", "to"), network.ends(arc), strict=True)) | {"bps": rate, "arc": arc}
+            for arc, rate in plan.load.items()
+        ]
+    if plan.streams:
+        document |= {
+            "planned_bps": plan.streams.rate,
+            "streams": len(plan.streams.symbols),
+            "stream_bps": plan.streams.stream_rate,
+            "cycles": plan.cycles,
+            "cycle": plan.cycle,
+            "routing": _describe_routing(plan.streams),
+        }
+    if plan.code:
+        document["code"] = describe_code(plan.code)
+    return document
+
+
+def _describe_routing(streams: Streams) -> Document:
+    return {
+        "symbols": [*streams.symbols],
+        "arcs": [[*stream.arcs] for stream in streams.streams],
+        "paths": {node: [*map(list, paths)] for node, paths in streams.paths.items()},
+    }

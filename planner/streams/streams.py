@@ -1,0 +1,101 @@
+"""One session's flow as whole streams."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from planner.network.network import Network
+
+Path = tuple[int, ...]
+TermKind = Literal["symbol", "stream", "state", "decoded"]
+
+
+class Term(NamedTuple):
+    """One input of a linear combination: `coefficient` × a packet from `lag` generations ago.
+
+    The packet is a source `symbol` or comes off a `stream`. A decoder may also use its own `state`
+    and the symbols that it has `decoded`.
+    """
+
+    kind: TermKind
+    number: int
+    coefficient: int = 1
+    lag: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Stream:
+    """One packet a generation from `tail` to `head`, over these arcs and the routers in `via`."""
+
+    tail: str
+    head: str
+    arcs: tuple[int, ...]
+    via: tuple[str, ...] = ()
+
+    @classmethod
+    def along(cls, network: Network, arcs: Sequence[int]) -> Stream:
+        """The stream that follows these arcs."""
+        heads = [network.ends(arc)[1] for arc in arcs]
+        return cls(network.ends(arcs[0])[0], heads[-1], tuple(arcs), tuple(heads[:-1]))
+
+
+@dataclass(frozen=True)
+class Streams:
+    """A generation has h symbols, and every receiver has h paths that share no stream.
+
+    stream_rate: the bit/s of every stream.
+    symbols: the node at which each symbol starts.
+    paths: for each receiver and symbol, the streams from that symbol's node to the receiver.
+        The path is empty where the symbol starts at the receiver itself.
+    """
+
+    stream_rate: float
+    symbols: tuple[str, ...]
+    streams: tuple[Stream, ...]
+    paths: Mapping[str, tuple[Path, ...]]
+
+    def __repr__(self) -> str:
+        return f"<Streams: {len(self.symbols)} symbols on {len(self.streams):,} streams>"
+
+    @property
+    def rate(self) -> float:
+        """The session's planned rate in bit/s."""
+        return len(self.symbols) * self.stream_rate
+
+    @property
+    def load(self) -> dict[int, float]:
+        """The bit/s that the streams put on each arc."""
+        counts = Counter(arc for stream in self.streams for arc in stream.arcs)
+        return {arc: count * self.stream_rate for arc, count in sorted(counts.items())}
+
+    @cached_property
+    def feeds(self) -> tuple[tuple[Term, ...], ...]:
+        """For each stream, what comes just before it on some receiver's path."""
+        before: list[set[Term]] = [set() for _ in self.streams]
+        for paths in self.paths.values():
+            for symbol, path in enumerate(paths):
+                previous = Term("symbol", symbol)
+                for stream in path:
+                    before[stream].add(previous)
+                    previous = Term("stream", stream)
+        return tuple(tuple(sorted(terms)) for terms in before)
+
+    def arrivals(self, receiver: str) -> tuple[Term, ...]:
+        """What a receiver decodes from: the end of each of its paths."""
+        return tuple(
+            Term("stream", path[-1]) if path else Term("symbol", symbol)
+            for symbol, path in enumerate(self.paths[receiver])
+        )
+
+    def holder(self, term: Term) -> str:
+        """The node that has a symbol's or a stream's packets."""
+        return (
+            self.symbols[term.number] if term.kind == "symbol" else self.streams[term.number].head
+        )
+
+
+NO_STREAMS = Streams(0.0, (), (), {})

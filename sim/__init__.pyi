@@ -1,0 +1,12 @@
+from .engine.loss import GilbertElliott as GilbertElliott
+from .engine.options import SimulationOptions as SimulationOptions
+from .limit_search import find_limit as find_limit
+from .report.page import write_report as write_report
+from .report.plot import plot_plan as plot_plan
+from .results.result import Result as Result
+from .results.result import load_result as load_result
+from .running import simulate as simulate
+from .scenario.loading import load_scenario as load_scenario
+from .scenario.scenario import Scenario as Scenario
+from .studies.runner import run_study as run_study
+from .studies.study import Study as Study

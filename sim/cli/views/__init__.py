@@ -1,0 +1,1 @@
+"""Plans, results and comparisons as they read in a terminal."""

@@ -1,0 +1,72 @@
+"""What `inspect` shows. It needs neither solver nor compiler, and so starts quickly."""
+
+from typing import Any
+
+from planner.common.errors import some_of
+from planner.common.units import format_rate, format_time
+from planner.network.network import Network
+from planner.network.writing import describe_network
+from sim.cli.terminal import say, show_first
+from sim.scenario.scenario import Scenario
+
+_MOST_ROWS = 24
+
+
+def describe(scenario: Scenario) -> dict[str, Any]:
+    """The document that `inspect --json` prints."""
+    network = describe_network(scenario.network)
+    for number in scenario.network.missing_capacities:
+        network["links"][number]["capacity_bps"] = None
+    counts = {name: len(network[name]) for name in ("nodes", "links")}
+    notes = {name: network.pop(name) for name in ("warnings", "assumptions")}
+    sessions = [session.name for session in scenario.sessions]
+    return {"format": 1} | counts | notes | {"sessions": sessions, "network": network}
+
+
+def show_heading(name: str, network: Network) -> None:
+    """The first line of any command's output."""
+    say(f": {network}", name)
+    say()
+
+
+def show_assumptions(network: Network) -> None:
+    """What the reader filled in."""
+    for assumption in network.assumptions:
+        say(assumption, "Assumed: ", "dim")
+
+
+def show(scenario: Scenario) -> None:
+    """What was read, and what was assumed."""
+    network = scenario.network
+    show_heading(scenario.name, network)
+    missing = set(network.missing_capacities)
+    rows = [
+        (
+            link,
+            link.duplex,
+            "missing" if number in missing else format_rate(link.capacity),
+            format_time(link.delay),
+            f"{link.loss:.4g}",
+        )
+        for number, link in enumerate(network.links)
+    ]
+    show_first(("Link", "Duplex", "Capacity", "Delay", "Loss"), rows, _MOST_ROWS, words=2)
+    say(some_of(network.nodes, 200), "Nodes: ")
+    capacities = [link.capacity for n, link in enumerate(network.links) if n not in missing]
+    for label, shown, values in (
+        ("Capacities: ", format_rate, capacities),
+        ("Delays: ", format_time, [link.delay for link in network.links]),
+    ):
+        say(
+            " to ".join(dict.fromkeys(shown(pick(values)) for pick in (min, max) if values))
+            or "missing",
+            label,
+        )
+    for session in scenario.sessions:
+        say(
+            f"{some_of(session.sources)} to {some_of(session.receivers)}",
+            f"Session {session.name}: ",
+        )
+    for phase in scenario.phases[1:]:
+        say("; ".join(phase.events), f"At {format_time(phase.start)}: ")
+    show_assumptions(network)

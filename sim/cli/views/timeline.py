@@ -1,0 +1,23 @@
+"""The phases of a run with events."""
+
+from sim.cli.terminal import show_table
+from sim.results.result import Result
+from sim.wording import plans
+from sim.wording.quantities import rate, seconds
+
+
+def show_timeline(result: Result) -> None:
+    """Each phase's rates, and what each event cost."""
+    rates, events = [], []
+    for phase, plan in zip(result.phases, result.plans, strict=True):
+        for session, planned in zip(phase.sessions, plan.sessions, strict=True):
+            measured = "too short" if session.measured_rate is None else rate(session.measured_rate)
+            figures = rate(session.optimal_rate), rate(session.planned_rate), measured
+            rates.append((seconds(phase.start), session.name, plans.cause(plan, planned), *figures))
+        if phase.start:
+            firsts = [r.first_byte for s in phase.sessions for r in s.receivers.values()]
+            first = max((each for each in firsts if each is not None), default=None)
+            times = seconds(first), seconds(phase.settle), f"{phase.lost_bytes:,}"
+            events.append((seconds(phase.start), "; ".join(phase.events), *times))
+    show_table(("From", "Session", "Limited by", "Optimal", "Planned", "Measured"), rates, words=3)
+    show_table(("At", "Event", "First byte", "Settled", "Lost bytes"), events, words=2)

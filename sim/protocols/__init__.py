@@ -1,0 +1,1 @@
+"""What nodes do with packets. Each folder is one `sim.engine.protocol.Protocol`."""

@@ -1,0 +1,1 @@
+"""Codes with fixed coefficients, as the planner assigned them."""

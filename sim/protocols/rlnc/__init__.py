@@ -1,0 +1,1 @@
+"""Random linear network coding, with recoding at the relays."""

@@ -1,0 +1,1 @@
+"""What a run measured: the result, its read-out, its verdict and its exports."""

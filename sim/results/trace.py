@@ -1,0 +1,39 @@
+"""The trace: a CSV row for each transmission."""
+
+import csv
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from planner.common.arrays import Records
+from planner.common.files import replacing
+from planner.common.tables import csv_cell
+from sim.engine.links import ARRIVES
+from sim.engine.records import NONE
+from sim.engine.schedule import Schedule
+
+_COLUMNS = "start_s end_s from to bytes session link stream generation arrived"
+
+
+@contextmanager
+def tracing(path: str | Path, schedule: Schedule) -> Iterator[Callable[[Records], None]]:
+    """Yield a function that writes TRANSMISSION records. The file appears once the block ends."""
+    network, per_second = schedule.plans[0].network, schedule.ticks_per_second
+    size = schedule.packet_size + schedule.header_size
+    sessions = [csv_cell(name) for name in schedule.sessions]
+
+    @cache
+    def ends(arc: int) -> tuple[object, ...]:
+        return tuple(map(csv_cell, network.ends(arc)))
+
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(_COLUMNS.split())
+        yield lambda rows: writer.writerows(
+            (
+                *(start / per_second, end / per_second, *ends(arc), size, sessions[session]),
+                *(arc // 2, "" if stream == NONE else stream, generation, int(fate == ARRIVES)),
+            )
+            for start, end, arc, session, stream, generation, fate in rows.tolist()
+        )

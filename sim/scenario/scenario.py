@@ -1,0 +1,62 @@
+"""A scenario once it is resolved: checked values, and the state of things in each phase."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+from planner.network.network import Network
+from planner.network.session import Session
+from planner.options import PlanOptions
+from sim.engine.options import SimulationOptions
+
+if TYPE_CHECKING:
+    from planner.plan import Plan
+
+Replan = Literal["reoptimise", "incremental"]
+
+
+@dataclass(frozen=True)
+class Phase:
+    """The network and the sessions from `start` until the next events.
+
+    All phases have the same nodes and links in the same order: a link that is down, or that has
+    not been brought in yet, has capacity 0. `events` says in words what began the phase.
+    """
+
+    start: float
+    network: Network
+    sessions: tuple[Session, ...]
+    events: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything that one run needs.
+
+    events: the timeline as a scenario file has it, with every default filled in.
+    """
+
+    name: str
+    phases: tuple[Phase, ...] = field(repr=False)
+    planning: PlanOptions = field(default_factory=PlanOptions)
+    simulation: SimulationOptions = field(default_factory=SimulationOptions)
+    replan: Replan = "reoptimise"
+    events: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
+
+    @classmethod
+    def of_plan(cls, plan: Plan, name: str = "plan") -> Scenario:
+        """The scenario, without events, that a plan answers."""
+        sessions = tuple(each.session for each in plan.sessions)
+        return cls(name, (Phase(0.0, plan.network, sessions),), plan.options)
+
+    @property
+    def network(self) -> Network:
+        """The network at the start."""
+        return self.phases[0].network
+
+    @property
+    def sessions(self) -> tuple[Session, ...]:
+        """The sessions at the start."""
+        return self.phases[0].sessions

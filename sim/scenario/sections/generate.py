@@ -1,0 +1,56 @@
+"""`network.generate`: a seeded network."""
+
+from dataclasses import replace
+from typing import Any
+
+from planner.common.units import format_rate
+from planner.network.formats.link_reader import DUPLEX_MEANINGS, ReadOptions
+from planner.network.generators.catalogue import generate_network
+from planner.network.network import Network
+from sim.scenario.values import (
+    Count,
+    Name,
+    Positive,
+    Rate,
+    Section,
+    about,
+)
+
+
+class GenerateSpec(Section):
+    """A seeded network. Each model takes some of the parameters."""
+
+    model: Name = about("waxman, barabasi-albert, combination, ring, grid or fat-tree.", ...)
+    seed: Count | None = about("By default, the scenario's.")
+    capacities: Name | None = about("constant, uniform, exponential or heavy-tailed.")
+    min_capacity: Rate | None = None
+    max_capacity: Rate | None = None
+    nodes: Count | None = None
+    m: Count | None = None
+    beta: Positive | None = None
+    n: Count | None = None
+    k: Count | None = None
+    rows: Count | None = None
+    columns: Count | None = None
+
+
+def generated(spec: GenerateSpec, defaults: ReadOptions, seed: int) -> Network:
+    """The network, with the scenario's `defaults` on its links."""
+    arguments: dict[str, Any] = {"seed": seed}
+    arguments |= {key: value for key, value in spec if value is not None}
+    if spec.max_capacity is not None:
+        arguments.setdefault("capacities", "uniform")
+    if defaults.capacity is not None and "capacities" not in arguments:
+        arguments.setdefault("min_capacity", defaults.capacity)
+    network = generate_network(**arguments)
+    delay, duplex = defaults.delay or 0.0, defaults.duplex or "half"
+    links = tuple(
+        replace(link, delay=delay, loss=defaults.loss, queue=defaults.queue, duplex=duplex)
+        for link in network.links
+    )
+    low, high = (format_rate(pick(link.capacity for link in links)) for pick in (min, max))
+    note = (
+        f"The network is generated with seed {arguments['seed']}. Links have "
+        f"{low if low == high else f'{low} to {high}'}, and are {DUPLEX_MEANINGS[duplex]}."
+    )
+    return replace(network, links=links, assumptions=(note,))

@@ -1,0 +1,188 @@
+"""`network`: links that are listed, read from a file, or generated."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from planner.common.errors import InputError, located
+from planner.common.text import UserFile
+from planner.network.formats.conversion import to_network
+from planner.network.formats.draft import Draft, DraftLink, DraftNode
+from planner.network.formats.link_reader import ReadOptions
+from planner.network.network import DUPLEX_MODES, Duplex, Link, Network
+from planner.network.reading import from_topohub, network_in
+from sim.scenario.document import Document, KeyPath
+from sim.scenario.sections.generate import GenerateSpec, generated
+from sim.scenario.values import (
+    Count,
+    Name,
+    Names,
+    Number,
+    Positive,
+    Rate,
+    Section,
+    Share,
+    Text,
+    Time,
+    about,
+    choice,
+    exact_rate,
+    exact_time,
+)
+
+Opener = Callable[[str], UserFile]  # gives the file that a scenario names
+_Duplex = Annotated[Duplex, choice(*DUPLEX_MODES)]
+_ORIGINS = ("links", "file", "generate", "topohub")
+
+
+class LinkSpec(Section):
+    """A link: [from, to, capacity], or a mapping."""
+
+    name_keys = ("from", "to")
+    tail: Name = Field(alias="from")
+    head: Name = Field(alias="to")
+    capacity: Text | None = about("A bare number is Mbit/s.")
+    delay: Text | None = about("A bare number is seconds.")
+    loss: Text | None = about("The chance that a packet is lost.")
+    queue: Text | None = about("The packets that can wait.")
+    duplex: _Duplex | None = None
+
+    @classmethod
+    def as_mapping(cls, value: Any) -> Any:
+        if not isinstance(value, list):
+            return value
+        # A fourth entry needs a unit, or the 000 of "1,000" would pass for a delay.
+        if len(value) not in (2, 3) and not (len(value) == 4 and str(value[3])[-1:].isalpha()):
+            raise InputError(
+                f"[{', '.join(map(str, value))[:80]}] has {len(value)} entries. Write [from, to, "
+                "capacity] with no comma in the number, or a mapping such as {from: A, to: B, "
+                "capacity: 10, delay: 5 ms}."
+            )
+        return dict(zip(("from", "to", "capacity", "delay"), value, strict=False))
+
+
+class Defaults(Section):
+    """For links that do not say."""
+
+    capacity: Rate | None = None
+    delay: Time | None = None
+    loss: Share = 0.0
+    queue: Count | None = None
+
+
+class NetworkSpec(Section):
+    """Exactly one of links, file, generate and topohub, and how to read it."""
+
+    links: list[LinkSpec] | None = None
+    file: Name | None = about("A topology file, relative to the scenario.")
+    generate: GenerateSpec | None = None
+    topohub: Name | None = about("A name such as sndlib/germany50.")
+    duplex: _Duplex | None = about("By default half, or one-way in a directed file.")
+    defaults: Defaults = Defaults()
+    hosts: Names | None = about("An overlay: the nodes that copy and code, or `members`.")
+    nodes: Names | None = about("With `links`: nodes that have no link yet, or the nodes' order.")
+    positions: dict[str, tuple[Number, Number]] = about("[x, y] by node, for drawing.", {})
+    geographic: bool = about("The positions are [longitude, latitude], and give delays.", False)
+    scale: Positive = about("Multiplies every capacity, to make a fast network cheap to run.", 1.0)
+    capacity_attribute: Name | None = None
+    capacity_unit: Name | None = None
+    delay_attribute: Name | None = None
+    delay_unit: Name | None = None
+    encoding: Name | None = None
+
+
+class NetworkBuilder:
+    """Builds one scenario's links, and names the place of any fault."""
+
+    def __init__(
+        self, document: Document, spec: NetworkSpec, seed: int, allow_missing: bool
+    ) -> None:
+        self.document, self._spec, self._seed = document, spec, seed
+        self.scale = spec.scale
+        given: dict[str, Any] = dict(spec) | dict(spec.defaults) | {"allow_missing": allow_missing}
+        self._options = {each.name: given[each.name] for each in fields(ReadOptions)}
+
+    def network(self, opener: Opener) -> Network:
+        """The network, before any event."""
+        spec, place = self._spec, self.document.place
+        origins = [key for key in _ORIGINS if getattr(spec, key) is not None]
+        if len(origins) != 1:
+            raise InputError(
+                f"{place('network')}: it has {' and '.join(origins) or 'no links'}. Give exactly "
+                "one of links, file, generate and topohub."
+            )
+        if spec.links is not None:
+            network = self._inline(spec.links, ("network", "links"), spec.nodes or ())
+        elif spec.file and not place("network"):  # it was named on the command line
+            network = self._fetched(opener)
+        else:
+            with located(place("network", origins[0])):
+                network = self._fetched(opener)
+        for key, nodes in (("positions", spec.positions), ("nodes", spec.nodes or ())):
+            with located(place("network", key)):
+                for node in nodes:
+                    network.require_node(node)
+        if spec.positions:
+            network = replace(network, positions=spec.positions, geographic=spec.geographic)
+        if self.scale != 1:
+            note = f"Every capacity is multiplied by {self.scale:g}."
+            links = self._scaled(network.links)
+            network = replace(network, links=links, assumptions=(*network.assumptions, note))
+        if spec.hosts is None:
+            return network
+        members_only = self.document.root["network"]["hosts"] == "members"
+        with located(place("network", "hosts")):
+            return replace(network, hosts=() if members_only else tuple(spec.hosts))
+
+    def links(self, specs: Sequence[LinkSpec], path: KeyPath) -> tuple[Link, ...]:
+        """Links that an event brings, under the network's defaults."""
+        return self._scaled(self._inline(specs, path, ()).links)
+
+    def _scaled(self, links: Sequence[Link]) -> tuple[Link, ...]:
+        return tuple(replace(link, capacity=link.capacity * self.scale) for link in links)
+
+    def _inline(self, specs: Sequence[LinkSpec], path: KeyPath, nodes: Sequence[str]) -> Network:
+        links = []
+        for number, spec in enumerate(specs):
+            values = {key: value for key, value in spec if value and key not in ("tail", "head")}
+            links.append(
+                DraftLink(spec.tail, spec.head, values, self.document.place(*path, number))
+            )
+        axes = ("longitude", "latitude") if self._spec.geographic else ("x", "y")
+        names = dict.fromkeys([*nodes, *(end for link in links for end in link[:2])])
+        points = self._spec.positions
+        drafts = [
+            DraftNode(n, dict(zip(axes, map(str, points.get(n, ())), strict=False))) for n in names
+        ]
+        return to_network(Draft(links, drafts), ReadOptions(**self._options))
+
+    def _fetched(self, opener: Opener) -> Network:
+        spec = self._spec
+        if spec.generate:
+            return generated(spec.generate, ReadOptions(**self._options), self._seed)
+        if spec.topohub:
+            return from_topohub(spec.topohub, **self._options)
+        return network_in(opener(str(spec.file)), ReadOptions(**self._options))
+
+
+def describe_link(link: Link) -> dict[str, Any]:
+    """A link as a scenario has it."""
+    stated = {"loss": link.loss or None, "queue": link.queue}
+    return {
+        "from": link.tail,
+        "to": link.head,
+        "capacity": exact_rate(link.capacity),
+        "delay": exact_time(link.delay),
+        "duplex": link.duplex,
+    } | {key: value for key, value in stated.items() if value is not None}
+
+
+def describe_inline(network: Network, later: int) -> dict[str, Any]:
+    """The section that gives a network, without the last links, which `later` events bring."""
+    links = network.links[: len(network.links) - later]
+    placed = {node: [*point] for node, point in network.positions.items()}
+    described: dict[str, Any] = {"nodes": [*network.nodes], "links": [*map(describe_link, links)]}
+    described |= {"positions": placed, "geographic": network.geographic} if placed else {}
+    return described | ({} if network.hosts is None else {"hosts": [*network.hosts]})

@@ -1,0 +1,60 @@
+"""`simulation`: the packets."""
+
+from typing import Annotated, Any, Literal, get_args
+
+from planner.common import limits
+from planner.common.errors import InputError
+from planner.common.units import parse_size
+from planner.options import PlanOptions
+from sim.engine.loss import GilbertElliott, LossModel, independent_loss
+from sim.engine.options import SimulationOptions
+from sim.scenario.values import (
+    Duration,
+    Positive,
+    Section,
+    Time,
+    about,
+    choice,
+    count,
+    exact_time,
+)
+
+LossName = Literal["independent", "gilbert-elliott"]
+_PLAN = PlanOptions()
+
+
+class SimulationSpec(Section):
+    """The packets."""
+
+    duration: Duration | None = about("By default, long enough to measure the steady state.")
+    packet_size: Annotated[int, count(1, limits.MAX_PACKET_BYTES, parse_size)] = _PLAN.packet_size
+    load: Positive = about("The offered rate over the planned rate.", 1.0)
+    replan_delay: Time = about("From an event until the new plan takes over.", 0.0)
+    loss_model: Annotated[LossName, choice(*get_args(LossName))] = "independent"
+    burst: Positive | None = about("For gilbert-elliott: the mean packets lost in a row.")
+
+
+def simulation_options(spec: SimulationSpec) -> SimulationOptions:
+    """The options that a scenario's `simulation` section gives."""
+    loss_model: LossModel = independent_loss
+    if spec.loss_model == "gilbert-elliott":
+        loss_model = GilbertElliott(spec.burst) if spec.burst else GilbertElliott()
+    elif spec.burst:
+        raise InputError("`burst` needs `loss_model: gilbert-elliott`. Add that, or remove it.")
+    return SimulationOptions(
+        duration=spec.duration,
+        load=spec.load,
+        replan_delay=spec.replan_delay,
+        loss_model=loss_model,
+    )
+
+
+def describe_simulation(
+    options: SimulationOptions, packet_size: int, duration: float
+) -> dict[str, Any]:
+    """The section that gives these options. A loss model from Python cannot be written in one."""
+    simulation = {"duration": exact_time(duration), "packet_size": packet_size}
+    simulation |= {"load": options.load, "replan_delay": exact_time(options.replan_delay)}
+    if isinstance(options.loss_model, GilbertElliott):
+        simulation |= {"loss_model": "gilbert-elliott", "burst": options.loss_model.burst}
+    return simulation

@@ -1,0 +1,23 @@
+"""Codes."""
+
+from planner.codes.code import Code, Rlnc
+from planner.common.errors import counted, some_of
+
+
+def coding(code: Code | Rlnc) -> str:
+    """A code in a sentence."""
+    text = f"{code.method} over {code.field}"
+    if isinstance(code, Rlnc):
+        return f"{text}, in generations of {code.generation}, with {code.header_size}-byte headers."
+    nodes = code.coding_nodes
+    text += (
+        f"; {counted(len(nodes), 'coding node')}: {some_of(nodes)}" if nodes else "; copies only"
+    )
+    if lagged := code.lagged_streams:
+        streams = (code.streams.streams[number] for number in lagged)
+        text += f"; lagged streams: {some_of([f'{each.tail} → {each.head}' for each in streams])}"
+        delays = [f"{node} {decoder.delay:,}" for node, decoder in code.decoders.items() if decoder]
+        text += f"; decoding delay in generations: {some_of(delays)}"
+    if code.lacking_rank:
+        text += f"; lacking rank: {some_of(code.lacking_rank)}"
+    return f"{text}."
