@@ -5,18 +5,21 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from planner.common.errors import require, require_choice
-from planner.common.limits import MAX_GENERATION, MAX_PACKET_BYTES, MAX_STREAMS
+from planner.common.limits import MAX_GENERATION, MAX_PACKET_BYTES, MAX_REDUNDANCY, MAX_STREAMS
 
 Stage = Literal["rate", "flows", "streams", "code"]
 Fairness = Literal["weighted", "equal", "max-min", "none"]
 Formulation = Literal["cuts", "literal"]
 Bandwidth = Literal["auto", "least", "near-least", "any"]
 Uncoded = Literal["trees", "widest-tree", "unicast"]
-Method = Literal["auto", "lif", "convolutional", "random", "rlnc", Uncoded]
+Method = Literal["auto", "lif", "convolutional", "random", "rlnc", "sliding-window", "arq", Uncoded]
+Feedback = Literal["ideal", "packets", "none"]
 
 
 def uncoded(method: object) -> Uncoded | None:
     """The way of routing without coding that a method asks for, if it asks for one."""
+    if method == "arq":
+        return "trees"
     return next((each for each in get_args(Uncoded) if each == method), None)
 
 
@@ -33,6 +36,10 @@ class PlanOptions:
     field: k of GF(2^k). By default 8, or 16 where 8 is too small.
     efficiency: the share of the optimum that rounding must keep, with at most `max_streams`.
     generation: the symbols that `rlnc` mixes together.
+    feedback: how the reports of `rlnc`, `sliding-window` and `arq` travel.
+    redundancy: repair packets for each source packet, or `auto` to choose from the links' loss.
+    systematic: whether an `rlnc` source sends its symbols plain first.
+    window: the packets that a `sliding-window` repair mixes.
     packet_size: payload bytes. It sets how many generations a loop's latency spans.
     """
 
@@ -46,11 +53,21 @@ class PlanOptions:
     generation: int = 64
     packet_size: int = 1024
     seed: int = 1
+    feedback: Feedback = "ideal"
+    redundancy: float | Literal["auto"] | None = None
+    systematic: bool = True
+    window: int = 64
 
     def __post_init__(self) -> None:
         require_choice("fairness", self.fairness, get_args(Fairness))
         require_choice("formulation", self.formulation, get_args(Formulation))
         require_choice("bandwidth", self.bandwidth, get_args(Bandwidth))
+        require_choice("feedback", self.feedback, get_args(Feedback))
+        if self.redundancy is not None and self.redundancy != "auto":
+            fits = (
+                isinstance(self.redundancy, int | float) and 0 <= self.redundancy <= MAX_REDUNDANCY
+            )
+            require(fits, "redundancy", self.redundancy, f"auto, or from 0 to {MAX_REDUNDANCY}")
         if not callable(self.method):
             require_choice("method", self.method, get_args(Method))
         require(0 < self.efficiency <= 1, "efficiency", self.efficiency, "above 0 and at most 1")
@@ -59,6 +76,7 @@ class PlanOptions:
             ("field", 8 if self.field is None else self.field, 16),
             ("max_streams", self.max_streams, MAX_STREAMS),
             ("generation", self.generation, MAX_GENERATION),
+            ("window", self.window, MAX_GENERATION),
             ("packet_size", self.packet_size, MAX_PACKET_BYTES),
         ):
             whole = isinstance(value, int) and 1 <= value <= most

@@ -27,7 +27,7 @@ def assign_code(
     if method == "rlnc":
         return Rlnc(Field(options.field or 8), options.generation)
     feeds = lagged_feeds(streams, latency, 8 * options.packet_size / streams.stream_rate)
-    if method == "auto":
+    if method in ("auto", "sliding-window"):
         method = "convolutional" if any(term.lag for terms in feeds for term in terms) else "lif"
 
     def over(field: Field) -> Code:
@@ -47,5 +47,9 @@ def assign_code(
         if options.field:
             raise
         code = over(Field(16))
+    if options.method == "sliding-window":
+        code = replace(code, method="sliding-window")
+        if options.feedback != "none":
+            return code  # each hop repairs its own losses, so the memory is never spoiled
     restart = restart_period(code, network)
     return replace(code, restart=restart) if restart else code

@@ -8,6 +8,7 @@ MAX_LINKS = 5_000_000
 MAX_FLOW_VALUES = 100_000_000  # receivers × arcs, since each receiver has a flow of its own
 MAX_STREAMS = 4096
 MAX_GENERATION = 1024
+MAX_REDUNDANCY = 100  # repair packets for each source packet
 MAX_LAG = 100_000_000  # generations
 MAX_PACKET_BYTES = 65_536
 MAX_PACKET_HOPS = 10_000_000_000

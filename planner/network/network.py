@@ -28,6 +28,8 @@ class Link:
     """A link between two nodes. Only a one-way link cares which is the tail.
 
     `loss` is the chance that a packet is lost, and `queue` the number of packets that can wait.
+    `jitter` is the most extra delay, `background` the share of the capacity that cross traffic
+    takes, and `cost` the price of each GB sent.
     """
 
     tail: str
@@ -37,6 +39,9 @@ class Link:
     loss: float = 0.0
     queue: int | None = None
     duplex: Duplex = "half"
+    jitter: float = 0.0
+    background: float = 0.0
+    cost: float | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -50,6 +55,14 @@ class Link:
 
     def __str__(self) -> str:
         return f"{self.tail} {'→' if self.duplex == 'one-way' else '–'} {self.head}"
+
+
+@dataclass(frozen=True, slots=True)
+class NodeLimit:
+    """The most that a node sends, and the most that it receives, over all its links."""
+
+    upload: float | None = None
+    download: float | None = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +84,7 @@ class Network:
     assumptions: tuple[str, ...] = field(default=(), compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
     missing_capacities: tuple[int, ...] = ()
+    node_limits: Mapping[str, NodeLimit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "links", tuple(self.links))

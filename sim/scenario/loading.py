@@ -12,6 +12,7 @@ from planner.network.session import Session
 from planner.options import PlanOptions
 from sim.scenario.document import Document, as_text, parse_document
 from sim.scenario.examples import locate
+from sim.scenario.realistic import apply_preset
 from sim.scenario.scenario import Phase, Scenario
 from sim.scenario.schema import ScenarioSpec, validate
 from sim.scenario.sections.network import (
@@ -75,6 +76,9 @@ def resolve(
     if isinstance(document.root, dict) and {"scenario", "grid"} <= document.root.keys():
         raise InputError("this is a sweep, not a scenario. Run it with `codedflow sweep`.")
     spec = validate(ScenarioSpec, document)
+    if spec.simulation.realistic:
+        apply_preset(document)
+        spec = validate(ScenarioSpec, document)
     builder = NetworkBuilder(document, spec.network, spec.seed, allow_missing=not to_run)
     network = builder.network(opener)
     sessions = build_sessions(document, spec.sessions, network, spec.seed)

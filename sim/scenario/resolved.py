@@ -6,10 +6,11 @@ import yaml
 
 from sim.scenario.scenario import Scenario
 from sim.scenario.schema import VERSION
+from sim.scenario.sections.coding import CodingSpec
 from sim.scenario.sections.network import (
     describe_inline,
 )
-from sim.scenario.sections.planning import CodingSpec, PlanningSpec, describe_choices
+from sim.scenario.sections.planning import PlanningSpec, describe_choices
 from sim.scenario.sections.sessions import (
     describe_session,
 )

@@ -8,9 +8,10 @@ from planner.common.errors import InputError
 from planner.options import Fairness, PlanOptions
 from sim.scenario.document import Document
 from sim.scenario.scenario import Replan
+from sim.scenario.sections.coding import CodingSpec
 from sim.scenario.sections.events import EventSpec
 from sim.scenario.sections.network import NetworkSpec
-from sim.scenario.sections.planning import CodingSpec, PlanningSpec
+from sim.scenario.sections.planning import PlanningSpec
 from sim.scenario.sections.sessions import SessionSpec
 from sim.scenario.sections.simulation import SimulationSpec
 from sim.scenario.values import (

@@ -21,7 +21,9 @@ class KeyProblem(InputError):
         self.key = key
 
 
-def _single(parse: Callable[[str], Any], example: str) -> BeforeValidator:
+def single(parse: Callable[[str], Any], example: str) -> BeforeValidator:
+    """Reads one value, as opposed to a list or a mapping."""
+
     def read(value: Any) -> Any:
         if not isinstance(value, str):
             raise InputError(f"{str(value)[:60]} must be a single value, such as {example}.")
@@ -46,7 +48,7 @@ def choice(*choices: str) -> BeforeValidator:
         require_choice("The value", text, choices)
         return text
 
-    return _single(read, choices[0])
+    return single(read, choices[0])
 
 
 def count(
@@ -59,7 +61,7 @@ def count(
         require(least <= number <= most, name, number, f"from {least:,} to {most:,}")
         return number
 
-    return _single(read, str(least))
+    return single(read, str(least))
 
 
 def _positive(parse: Callable[[str], float], example: str) -> BeforeValidator:
@@ -69,22 +71,22 @@ def _positive(parse: Callable[[str], float], example: str) -> BeforeValidator:
         )
         return value
 
-    return _single(read, example)
+    return single(read, example)
 
 
-Name = Annotated[str, _single(_name, "A"), WithJsonSchema(_NAME_SCHEMA)]
+Name = Annotated[str, single(_name, "A"), WithJsonSchema(_NAME_SCHEMA)]
 Names = Annotated[
     list[Name],
     BeforeValidator(_listed),
     WithJsonSchema({"anyOf": [_NAME_SCHEMA, {"type": "array", "items": _NAME_SCHEMA}]}),
 ]
-Text = Annotated[str, _single(str, "10 Gbps"), _SCALAR]
-Rate = Annotated[float, _single(units.parse_rate, "10 Mbps"), _SCALAR]
-Time = Annotated[float, _single(units.parse_time, "5 ms"), _SCALAR]
+Text = Annotated[str, single(str, "10 Gbps"), _SCALAR]
+Rate = Annotated[float, single(units.parse_rate, "10 Mbps"), _SCALAR]
+Time = Annotated[float, single(units.parse_time, "5 ms"), _SCALAR]
 Duration = Annotated[float, _positive(units.parse_time, "10 s"), _SCALAR]
-Share = Annotated[float, _single(units.parse_share, "0.05"), _SCALAR]
+Share = Annotated[float, single(units.parse_share, "0.05"), _SCALAR]
 Efficiency = Annotated[float, _positive(units.parse_share, "0.99"), _SCALAR]
-Number = Annotated[float, _single(units.parse_number, "1.5")]
+Number = Annotated[float, single(units.parse_number, "1.5")]
 Positive = Annotated[float, _positive(units.parse_number, "1.5")]
 Count = Annotated[int, count(0, 2**63 - 1)]
 

@@ -32,6 +32,7 @@ class SimulationSpec(Section):
     replan_delay: Time = about("From an event until the new plan takes over.", 0.0)
     loss_model: Annotated[LossName, choice(*get_args(LossName))] = "independent"
     burst: Positive | None = about("For gilbert-elliott: the mean packets lost in a row.")
+    realistic: bool = about("Presets headers, feedback as packets, jitter and headroom.", False)
 
 
 def simulation_options(spec: SimulationSpec) -> SimulationOptions:
