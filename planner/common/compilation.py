@@ -1,9 +1,12 @@
 """The decorators for loops that numba compiles."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+
+from planner.common.kernel_cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,7 +27,7 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder can be written to, so every run compiles anew
-        return numba.njit(**options)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    with suppress(RuntimeError, OSError):  # with no folder or no source, every run compiles anew
+        compiled._cache = KernelCache(function)
+    return compiled
