@@ -23,6 +23,8 @@ _TIMES = {
     "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0,
 }  # fmt: skip
 _SIZES = {"b": 1, "byte": 1, "bytes": 1, "kb": 1000, "kib": 1024}
+_CURRENCY = re.compile(r"(?i)[$€£¥]|usd|eur|gbp")
+_VOLUMES = {"": 1e9, "mb": 1e6, "gb": 1e9, "tb": 1e12, "gib": 2**30, "tib": 2**40}
 _CARRIER = re.compile(r"(?<![a-z])(oc|stm)[- ]?(\d+)c?(?![\d.])", re.IGNORECASE)
 _CARRIER_RATES = {"oc": 51.84e6, "stm": 155.52e6}
 
@@ -102,6 +104,21 @@ def parse_share(text: str, unit: float = 1.0, decimal: str | None = None) -> flo
     if written not in ("", "%") or share > 1:
         raise InputError(f"{text!r} is not a share. Write a number from 0 to 1, or one such as 5%.")
     return share
+
+
+def parse_cost(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
+    """The price of a GB, in any one currency. A bare number is for 1/`unit` GB."""
+    bare = _CURRENCY.sub("", text).strip()
+    value, written = _split(bare or text, decimal, "a cost such as 0.02")
+    return _scaled(text, value, cost_unit(written) if written else unit)
+
+
+def cost_unit(name: str) -> float:
+    """What turns a price in a unit such as "$/TB" into that of a GB."""
+    volume = re.sub(r"(?i)^[\s_]*(/|per)[\s_]*", "", _CURRENCY.sub("", name)).strip().lower()
+    if volume not in _VOLUMES:
+        raise InputError(f"{name!r} is not a unit of cost. Give the price of a GB, as in 0.02.")
+    return 1e9 / _VOLUMES[volume]
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -18,6 +18,7 @@ from planner.common.errors import (
     require_choice,
     some_of,
 )
+from planner.network.node_limits import NodeLimit, matched, require_match
 
 Duplex = Literal["half", "full", "one-way"]
 DUPLEX_MODES: tuple[Duplex, ...] = get_args(Duplex)
@@ -50,19 +51,15 @@ class Link:
             require(0 <= self.loss <= 1, "loss", self.loss, "from 0 to 1")
             require(self.queue is None or self.queue >= 0, "queue", self.queue, ">= 0")
             require_choice("duplex", self.duplex, DUPLEX_MODES)
+            require(0 <= self.jitter < math.inf, "jitter", self.jitter, "finite and >= 0")
+            require(0 <= self.background < 1, "background", self.background, "from 0 to below 1")
+            priced = self.cost is None or 0 <= self.cost < math.inf
+            require(priced, "cost", self.cost, "finite and >= 0")
         except InputError as error:
             raise InputError(f"Link {self}: {error}") from None
 
     def __str__(self) -> str:
         return f"{self.tail} {'→' if self.duplex == 'one-way' else '–'} {self.head}"
-
-
-@dataclass(frozen=True, slots=True)
-class NodeLimit:
-    """The most that a node sends, and the most that it receives, over all its links."""
-
-    upload: float | None = None
-    download: float | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +71,7 @@ class Network:
     `positions` are (x, y), or (longitude, latitude) where `geographic`; nodes may lack one.
     `assumptions` says what a reader filled in, and `warnings` what looked wrong to it.
     `missing_capacities` numbers the links that a reader was allowed to leave at 0 for lack of one.
+    `node_limits` go by name. Patterns with a final * are resolved, and the longest match wins.
     """
 
     links: tuple[Link, ...]
@@ -92,6 +90,13 @@ class Network:
         object.__setattr__(self, "nodes", tuple(dict.fromkeys((*self.nodes, *ends))))
         for host in self.hosts or ():
             self.require_node(host, "host")
+        for key in self.node_limits:
+            require_match(key, self.node_index)
+        if self.node_limits:
+            limits = matched(self.node_limits, self.node_index).items()
+            object.__setattr__(
+                self, "node_limits", {n: at for n, at in limits if at != NodeLimit()}
+            )
 
     def __repr__(self) -> str:
         return f"<Network of {self}>"

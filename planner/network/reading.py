@@ -33,6 +33,7 @@ def read_network(path: str | Path, **options: Any) -> Network:
     """Read a topology file, whose format is told by its content.
 
     capacity, delay, loss, queue: for links that do not say, in bit/s, seconds and packets.
+    jitter, background, cost: likewise, in seconds, as a share of the capacity, and for a GB.
     duplex: "half", "full" or "one-way". By default one-way in a directed graph, else half.
     capacity_attribute, delay_attribute: the attribute or column to use, if its name is unusual.
     capacity_unit, delay_unit: the unit of bare numbers there, such as "kbps" or "ms".

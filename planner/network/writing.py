@@ -10,6 +10,7 @@ from planner.common.errors import InputError
 from planner.common.files import write_text
 from planner.common.units import format_rate
 from planner.network.network import Network
+from planner.network.node_limits import NodeLimit
 
 Edge = tuple[str, str, Mapping[str, object]]
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
@@ -23,14 +24,20 @@ def describe_network(network: Network) -> dict[str, Any]:
         "links": [
             {"from": link.tail, "to": link.head, "capacity_bps": link.capacity}
             | {"delay_s": link.delay, "loss": link.loss, "queue": link.queue, "duplex": link.duplex}
+            | {"jitter_s": link.jitter, "background": link.background, "cost": link.cost}
             for link in network.links
         ],
+        "node_limits": {node: _rates(limit) for node, limit in network.node_limits.items()},
         "hosts": None if network.hosts is None else [*network.hosts],
         "positions": {node: [*point] for node, point in network.positions.items()},
         "geographic": network.geographic,
         "assumptions": [*network.assumptions],
         "warnings": [*network.warnings],
     }
+
+
+def _rates(limit: NodeLimit) -> dict[str, float | None]:
+    return {"upload_bps": limit.upload, "download_bps": limit.download}
 
 
 def write_network(network: Network, path: str | Path) -> None:
@@ -44,7 +51,9 @@ def write_network(network: Network, path: str | Path) -> None:
             link.tail,
             link.head,
             {"capacity_bps": float(link.capacity), "delay_s": float(link.delay)}
-            | {"loss": float(link.loss), "queue": link.queue, "duplex": link.duplex},
+            | {"loss": float(link.loss), "queue": link.queue, "duplex": link.duplex}
+            | {"jitter_s": link.jitter or None, "background": link.background or None}
+            | {"cost": link.cost},
         )
         for link in network.links
     ]
@@ -88,7 +97,8 @@ def _graphml(network: Network, edges: Sequence[Edge], directed: bool) -> str:
     for node in network.nodes:
         if _NOT_IN_XML.search(node):
             raise InputError(f"XML cannot hold the control characters in {node!r}. Rename it.")
-        add("node", {"id": node}, dict(zip(axes, network.positions.get(node, ()), strict=False)))
+        point = dict(zip(axes, network.positions.get(node, ()), strict=False))
+        add("node", {"id": node}, {**point, **_rates(network.node_limits.get(node, NodeLimit()))})
     for tail, head, values in edges:
         add("edge", {"source": tail, "target": head}, values)
     root.append(graph)

@@ -4,6 +4,7 @@ from pydantic import Field as Key
 
 from planner.common.documents import Part
 from planner.network.network import Duplex, Link, Network
+from planner.network.node_limits import NodeLimit
 
 
 class _Link(Part):
@@ -14,6 +15,14 @@ class _Link(Part):
     loss: float
     queue: int | None
     duplex: Duplex
+    jitter: float = Key(0.0, alias="jitter_s")
+    background: float = 0.0
+    cost: float | None = None
+
+
+class _Limit(Part):
+    upload: float | None = Key(None, alias="upload_bps")
+    download: float | None = Key(None, alias="download_bps")
 
 
 class SavedNetwork(Part):
@@ -26,9 +35,11 @@ class SavedNetwork(Part):
     geographic: bool
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
+    node_limits: dict[str, _Limit] = Key(default_factory=dict)
 
 
 def read_saved_network(saved: SavedNetwork) -> Network:
     """Undo `describe_network`."""
     links = tuple(Link(**dict(link)) for link in saved.links)
-    return Network(links, **saved.model_dump(exclude={"links"}))
+    limits = {node: NodeLimit(**dict(limit)) for node, limit in saved.node_limits.items()}
+    return Network(links, node_limits=limits, **saved.model_dump(exclude={"links", "node_limits"}))

@@ -129,6 +129,11 @@ def _saved_plan(file: UserFile, overrides: Mapping[str, Any]) -> tuple[Scenario,
     path, plan = Path(file.path), plan_in(file)
     document = Document({"packet_size": str(plan.options.packet_size)})
     for key, value in overrides.items():
+        if key == "simulation.realistic":
+            raise InputError(
+                f"{path} is a saved plan, and simulation.realistic (--realistic) changes what is "
+                "planned. Run the scenario with it instead."
+            )
         if not key.startswith("simulation."):
             raise InputError(
                 f"{path} is a saved plan, so {key} is settled. Only simulation.* can be set; plan "

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from planner.common.errors import InputError
-from planner.common.units import rate_unit, time_unit
+from planner.common.units import cost_unit, rate_unit, time_unit
 
 # Within a meaning, the earlier name wins.
 _NAMES = {
@@ -21,6 +21,13 @@ _NAMES = {
     "loss": "loss lossrate packetloss lossprobability",
     "queue": "queue queuesize queuelength",
     "duplex": "duplex",
+    "jitter": "jitter linkjitter delayjitter",
+    "background": "background backgroundtraffic backgroundload crosstraffic",
+    "cost": "costpergb pricepergb cost price linkcost egresscost egressprice",
+    "upload": "upload uploadlimit uploadcapacity uploadbandwidth uploadspeed hostbandwidthup"
+    " bandwidthup egresslimit",
+    "download": "download downloadlimit downloadcapacity downloadbandwidth downloadspeed"
+    " hostbandwidthdown bandwidthdown ingresslimit",
     "label": "label name",
     "longitude": "longitude lon lng long",
     "latitude": "latitude lat",
@@ -33,11 +40,17 @@ _MEANINGS = {
     for rank, name in enumerate(names.split())
 }
 _KILOMETRES = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
+_PERCENT = {"%": 0.01, "pct": 0.01, "percent": 0.01}
 _UNITS: dict[str, Callable[[str], float]] = {
     "capacity": rate_unit,
     "delay": time_unit,
     "distance": lambda name: _KILOMETRES[name.lower()],
-    "loss": lambda name: {"%": 0.01, "pct": 0.01, "percent": 0.01}[name.lower()],
+    "loss": lambda name: _PERCENT[name.lower()],
+    "background": lambda name: _PERCENT[name.lower()],
+    "jitter": time_unit,
+    "cost": cost_unit,
+    "upload": rate_unit,
+    "download": rate_unit,
 }
 _SUFFIXED = re.compile(r"(.*?)(?:[\s_]+in)?[\s_]*(?:[(\[]\s*(.+?)\s*[)\]]|[\s_-]([^\s_]+))")
 _CAMEL_SUFFIXED = re.compile(r"(.*[a-z])()([A-Z][a-z]+)")

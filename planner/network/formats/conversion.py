@@ -4,12 +4,14 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
-from planner.common.errors import InputError, counted, some_of
+from planner.common.errors import InputError, counted, located, some_of
 from planner.common.limits import MAX_LINKS, MAX_NODES
-from planner.network.formats.attributes import by_meaning
+from planner.common.units import parse_rate
+from planner.network.formats.attributes import by_meaning, understand
 from planner.network.formats.draft import Draft, DraftNode
 from planner.network.formats.link_reader import LinkReader, Point, ReadOptions
 from planner.network.network import Link, Network
+from planner.network.node_limits import NodeLimit
 
 
 def to_network(draft: Draft, options: ReadOptions) -> Network:
@@ -42,6 +44,10 @@ def to_network(draft: Draft, options: ReadOptions) -> Network:
         if not options.allow_missing:
             raise InputError(warnings[-1])
     notes += [f"{what} ({counted(count, 'link')})." for what, count in reader.tally.items()]
+    for name, faults in reader.unread.items():
+        warnings.append(
+            f"{name!r} is not read on {counted(len(faults), 'link')}, as at {faults[0]}"
+        )
     if loops := sum(link.tail == link.head for link in links):
         notes.append(f"A link from a node to itself carries nothing ({counted(loops, 'link')}).")
     warnings += _doubts(links) + (_near_duplicates(list(ends)) if draft.nodes is None else [])
@@ -53,7 +59,21 @@ def to_network(draft: Draft, options: ReadOptions) -> Network:
         assumptions=tuple(notes),
         warnings=tuple(warnings),
         missing_capacities=tuple(missing),
+        node_limits=_limits(nodes, names),
     )
+
+
+def _limits(nodes: list[DraftNode], names: Mapping[str, str]) -> dict[str, NodeLimit]:
+    limits = {}
+    for node in nodes:
+        found, rates = by_meaning(node.attributes), {}
+        for meaning in found.keys() & {"upload", "download"}:
+            name = found[meaning]
+            with located(f"node {names[node.id]!r}: {name}"):
+                rates[meaning] = parse_rate(node.attributes[name], understand(name).unit or 1e6)
+        if rates:
+            limits[names[node.id]] = NodeLimit(**rates)
+    return limits
 
 
 def _names(nodes: list[DraftNode], notes: list[str]) -> dict[str, str]:

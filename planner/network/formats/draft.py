@@ -30,6 +30,7 @@ class Draft:
 
     nodes: None for a format that names nodes only in its links.
     decimal: the decimal mark, where the file has shown it.
+    own_names: the attributes are a scenario's keys, so none can mean anything else.
     """
 
     links: list[DraftLink] = field(default_factory=list)
@@ -37,6 +38,7 @@ class Draft:
     decimal: str | None = None
     assumptions: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    own_names: bool = False
 
 
 def data_lines(text: str) -> Iterator[tuple[int, str, list[str]]]:

@@ -3,7 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from planner.common import units
 from planner.common.errors import (
@@ -22,6 +23,7 @@ _FIBRE_SPEED = 200_000.0  # km/s
 _EARTH_RADIUS = 6371.0  # km
 _BLANKS = frozenset({"", "-", "--", "n/a", "na", "none", "null", "?", "unknown"})
 _DUPLEX_WORDS: dict[str, Duplex] = {plain(mode): mode for mode in DUPLEX_MODES}
+_EXTRAS = {"jitter": units.parse_time, "background": units.parse_share, "cost": units.parse_cost}
 DUPLEX_MEANINGS = {
     "half": "half-duplex: the two directions share the capacity",
     "full": "full-duplex: each direction has the whole capacity",
@@ -46,6 +48,22 @@ class ReadOptions:
     delay_unit: str | None = None
     encoding: str | None = None
     allow_missing: bool = False
+    jitter: float = 0.0
+    background: float = 0.0
+    cost: float | None = None
+
+    def applied_to(self, link: Link) -> Link:
+        """A link that states only its capacity, with the defaults for the rest."""
+        return replace(
+            link,
+            delay=self.delay or 0.0,
+            loss=self.loss,
+            queue=self.queue,
+            duplex=self.duplex or link.duplex,
+            jitter=self.jitter,
+            background=self.background,
+            cost=self.cost,
+        )
 
 
 class LinkReader:
@@ -59,7 +77,8 @@ class LinkReader:
         degrees: Mapping[str, Point],
     ) -> None:
         self.options, self.names, self.degrees = options, names, degrees
-        self.decimal = draft.decimal
+        self.decimal, self.own_names = draft.decimal, draft.own_names
+        self.unread: dict[str, list[str]] = {}
         self.tally: Counter[str] = Counter()
         self.attributes = list(dict.fromkeys(n for link in draft.links for n in link.attributes))
         self.chosen = {
@@ -99,7 +118,25 @@ class LinkReader:
             queue = units.parse_count(given["queue"][1], self.decimal)
         delay = self._delay(given, tail, head)
         duplex = self._duplex(link, given)
-        return Link(tail, head, capacity or 0.0, delay, loss, queue, duplex), capacity is not None
+        extras = self._extras(given, link.place)
+        read = Link(tail, head, capacity or 0.0, delay, loss, queue, duplex, **extras)
+        return read, capacity is not None
+
+    def _extras(self, given: Mapping[str, tuple[str, str]], place: str) -> dict[str, Any]:
+        """Files use these names for other things too, so a value that does not fit only warns."""
+        extras = {}
+        for meaning, parse in _EXTRAS.items():
+            extras[meaning] = getattr(self.options, meaning)
+            if meaning not in given:
+                continue
+            name, text = given[meaning]
+            try:
+                extras[meaning] = parse(text, understand(name).unit or 1.0, self.decimal)
+            except InputError as error:
+                if self.own_names:
+                    raise InputError(f"{name}: {error}") from None
+                self.unread.setdefault(name, []).append(f"{place}: {error}")
+        return extras
 
     def _capacity(self, values: Mapping[str, str], given: tuple[str, str] | None) -> float | None:
         if "capacity" not in self.chosen and (not given or given[0] == "LinkSpeed"):

@@ -1,15 +1,21 @@
 """What `inspect` shows. It needs neither solver nor compiler, and so starts quickly."""
 
+from collections.abc import Callable
 from typing import Any
 
 from planner.common.errors import some_of
 from planner.common.units import format_rate, format_time
-from planner.network.network import Network
+from planner.network.network import Link, Network
 from planner.network.writing import describe_network
 from sim.cli.terminal import say, show_first
 from sim.scenario.scenario import Scenario
 
 _MOST_ROWS = 24
+_EXTRAS: dict[str, Callable[[Link], str]] = {
+    "Jitter": lambda link: format_time(link.jitter),
+    "Background": lambda link: f"{link.background * 100:.4g}%",
+    "Cost": lambda link: "missing" if link.cost is None else f"{link.cost:.4g}",
+}
 
 
 def describe(scenario: Scenario) -> dict[str, Any]:
@@ -40,6 +46,11 @@ def show(scenario: Scenario) -> None:
     network = scenario.network
     show_heading(scenario.name, network)
     missing = set(network.missing_capacities)
+    extras = {
+        title: shown
+        for title, shown in _EXTRAS.items()
+        if any(getattr(link, title.lower()) for link in network.links)
+    }
     rows = [
         (
             link,
@@ -47,10 +58,19 @@ def show(scenario: Scenario) -> None:
             "missing" if number in missing else format_rate(link.capacity),
             format_time(link.delay),
             f"{link.loss:.4g}",
+            *(shown(link) for shown in extras.values()),
         )
         for number, link in enumerate(network.links)
     ]
-    show_first(("Link", "Duplex", "Capacity", "Delay", "Loss"), rows, _MOST_ROWS, words=2)
+    show_first(("Link", "Duplex", "Capacity", "Delay", "Loss", *extras), rows, _MOST_ROWS, words=2)
+    if limits := [
+        (
+            node,
+            *("none" if rate is None else format_rate(rate) for rate in (at.upload, at.download)),
+        )
+        for node, at in network.node_limits.items()
+    ]:
+        show_first(("Node", "Upload limit", "Download limit"), limits, _MOST_ROWS, words=1)
     say(some_of(network.nodes, 200), "Nodes: ")
     capacities = [link.capacity for n, link in enumerate(network.links) if n not in missing]
     for label, shown, values in (

@@ -1,7 +1,7 @@
 """`network`: links that are listed, read from a file, or generated."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -12,10 +12,12 @@ from planner.network.formats.conversion import to_network
 from planner.network.formats.draft import Draft, DraftLink, DraftNode
 from planner.network.formats.link_reader import ReadOptions
 from planner.network.network import DUPLEX_MODES, Duplex, Link, Network
+from planner.network.node_limits import NodeLimit, matched, require_match
 from planner.network.reading import from_topohub, network_in
 from sim.scenario.document import Document, KeyPath
 from sim.scenario.sections.generate import GenerateSpec, generated
 from sim.scenario.values import (
+    Cost,
     Count,
     Name,
     Names,
@@ -48,6 +50,9 @@ class LinkSpec(Section):
     loss: Text | None = about("The chance that a packet is lost.")
     queue: Text | None = about("The packets that can wait.")
     duplex: _Duplex | None = None
+    jitter: Text | None = about("An extra delay, uniform from 0 to this, that keeps the order.")
+    background: Text | None = about("The share of the capacity that cross traffic takes.")
+    cost: Text | None = about("The price of each GB sent.")
 
     @classmethod
     def as_mapping(cls, value: Any) -> Any:
@@ -70,6 +75,16 @@ class Defaults(Section):
     delay: Time | None = None
     loss: Share = 0.0
     queue: Count | None = None
+    jitter: Time = 0.0
+    background: Annotated[Share, Field(lt=1)] = 0.0
+    cost: Cost | None = None
+
+
+class LimitSpec(Section):
+    """All that a node sends, and all that it receives, over all its links."""
+
+    upload: Rate | None = None
+    download: Rate | None = None
 
 
 class NetworkSpec(Section):
@@ -81,11 +96,14 @@ class NetworkSpec(Section):
     topohub: Name | None = about("A name such as sndlib/germany50.")
     duplex: _Duplex | None = about("By default half, or one-way in a directed file.")
     defaults: Defaults = Defaults()
+    node_limits: dict[str, LimitSpec] = about(
+        "By node. A final * matches names, and the longest match wins.", {}
+    )
     hosts: Names | None = about("An overlay: the nodes that copy and code, or `members`.")
     nodes: Names | None = about("With `links`: nodes that have no link yet, or the nodes' order.")
     positions: dict[str, tuple[Number, Number]] = about("[x, y] by node, for drawing.", {})
     geographic: bool = about("The positions are [longitude, latitude], and give delays.", False)
-    scale: Positive = about("Multiplies every capacity, to make a fast network cheap to run.", 1.0)
+    scale: Positive = about("Multiplies capacities and limits, for a cheaper run.", 1.0)
     capacity_attribute: Name | None = None
     capacity_unit: Name | None = None
     delay_attribute: Name | None = None
@@ -127,9 +145,15 @@ class NetworkBuilder:
         if spec.positions:
             network = replace(network, positions=spec.positions, geographic=spec.geographic)
         if self.scale != 1:
-            note = f"Every capacity is multiplied by {self.scale:g}."
-            links = self._scaled(network.links)
-            network = replace(network, links=links, assumptions=(*network.assumptions, note))
+            what = "capacity and limit" if network.node_limits or spec.node_limits else "capacity"
+            note = f"Every {what} is multiplied by {self.scale:g}."
+            network = replace(
+                network,
+                links=self._scaled(network.links),
+                node_limits={n: at.scaled(self.scale) for n, at in network.node_limits.items()},
+                assumptions=(*network.assumptions, note),
+            )
+        network = self._limited(network)
         if spec.hosts is None:
             return network
         members_only = self.document.root["network"]["hosts"] == "members"
@@ -139,6 +163,26 @@ class NetworkBuilder:
     def links(self, specs: Sequence[LinkSpec], path: KeyPath) -> tuple[Link, ...]:
         """Links that an event brings, under the network's defaults."""
         return self._scaled(self._inline(specs, path, ()).links)
+
+    def extended(self, network: Network, links: Sequence[Link]) -> Network:
+        """The network with the links that an event brings, and with limits on any new nodes."""
+        return self._limited(replace(network, links=(*network.links, *links)))
+
+    def require_limits_used(self, network: Network) -> None:
+        """Raise an `InputError` if a limit matches no node, once events have brought theirs."""
+        for key in self._spec.node_limits:
+            with located(self.document.place("network", "node_limits", key)):
+                require_match(key, network.node_index)
+
+    def _limited(self, network: Network) -> Network:
+        """The network with the scenario's limits over any that its file gave."""
+        if not self._spec.node_limits:
+            return network
+        stated = {key: NodeLimit(**dict(spec)) for key, spec in self._spec.node_limits.items()}
+        limits = dict(network.node_limits)
+        for node, limit in matched(stated, network.node_index).items():
+            limits[node] = limit.scaled(self.scale).over(limits.get(node, NodeLimit()))
+        return replace(network, node_limits=limits)
 
     def _scaled(self, links: Sequence[Link]) -> tuple[Link, ...]:
         return tuple(replace(link, capacity=link.capacity * self.scale) for link in links)
@@ -156,7 +200,7 @@ class NetworkBuilder:
         drafts = [
             DraftNode(n, dict(zip(axes, map(str, points.get(n, ())), strict=False))) for n in names
         ]
-        return to_network(Draft(links, drafts), ReadOptions(**self._options))
+        return to_network(Draft(links, drafts, own_names=True), ReadOptions(**self._options))
 
     def _fetched(self, opener: Opener) -> Network:
         spec = self._spec
@@ -169,7 +213,13 @@ class NetworkBuilder:
 
 def describe_link(link: Link) -> dict[str, Any]:
     """A link as a scenario has it."""
-    stated = {"loss": link.loss or None, "queue": link.queue}
+    stated = {
+        "loss": link.loss or None,
+        "queue": link.queue,
+        "jitter": exact_time(link.jitter) if link.jitter else None,
+        "background": link.background or None,
+        "cost": link.cost,
+    }
     return {
         "from": link.tail,
         "to": link.head,
@@ -185,4 +235,9 @@ def describe_inline(network: Network, later: int) -> dict[str, Any]:
     placed = {node: [*point] for node, point in network.positions.items()}
     described: dict[str, Any] = {"nodes": [*network.nodes], "links": [*map(describe_link, links)]}
     described |= {"positions": placed, "geographic": network.geographic} if placed else {}
+    if network.node_limits:
+        described["node_limits"] = {
+            node: {key: exact_rate(rate) for key, rate in asdict(limit).items() if rate is not None}
+            for node, limit in network.node_limits.items()
+        }
     return described | ({} if network.hosts is None else {"hosts": [*network.hosts]})

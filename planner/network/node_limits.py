@@ -1,0 +1,63 @@
+"""Limits on all that a node sends and receives, and the patterns that give them to many nodes."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+from planner.common.errors import InputError, did_you_mean, require, some_of
+
+
+@dataclass(frozen=True, slots=True)
+class NodeLimit:
+    """The most that a node sends, and the most that it receives, over all its links, in bit/s."""
+
+    upload: float | None = None
+    download: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("upload", "download"):
+            rate = getattr(self, name)
+            require(rate is None or 0 <= rate < math.inf, name, rate, "finite and >= 0")
+
+    def scaled(self, factor: float) -> "NodeLimit":
+        """Both limits, multiplied."""
+        rates = (self.upload, self.download)
+        return NodeLimit(*(None if rate is None else rate * factor for rate in rates))
+
+    def over(self, other: "NodeLimit") -> "NodeLimit":
+        """These limits, and the other's where these say nothing."""
+        return NodeLimit(
+            other.upload if self.upload is None else self.upload,
+            other.download if self.download is None else self.download,
+        )
+
+
+def matched(limits: Mapping[str, NodeLimit], nodes: Collection[str]) -> dict[str, NodeLimit]:
+    """Each node's entry: the one with its name, or else the longest pattern that matches it."""
+    by_prefix = {key[:-1]: limit for key, limit in limits.items() if _is_pattern(key, nodes)}
+    lengths = sorted({len(prefix) for prefix in by_prefix}, reverse=True)
+    found = {}
+    for node in nodes if limits else ():
+        prefixes = (node[:length] for length in lengths if node[:length] in by_prefix)
+        if node in limits:
+            found[node] = limits[node]
+        elif (prefix := next(prefixes, None)) is not None:
+            found[node] = by_prefix[prefix]
+    return found
+
+
+def require_match(key: str, nodes: Collection[str]) -> None:
+    """Raise an `InputError` unless a name or a pattern stands for at least one node."""
+    if key in nodes or (key.endswith("*") and any(node.startswith(key[:-1]) for node in nodes)):
+        return
+    hint = " Only a final * matches names." if "*" in key[:-1] else _hint(key, nodes)
+    raise InputError(f"The limit for {key!r} matches no node.{hint}")
+
+
+def _is_pattern(key: str, nodes: Collection[str]) -> bool:
+    return key.endswith("*") and key not in nodes
+
+
+def _hint(key: str, nodes: Iterable[str]) -> str:
+    alike = {f"{node[: len(key) - 1]}*" for node in nodes} if key.endswith("*") else nodes
+    return did_you_mean(key, alike) or f" The nodes are {some_of([*map(repr, nodes)], 8)}."
