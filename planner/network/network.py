@@ -1,4 +1,4 @@
-"""Links and networks. Rates are in bit/s and times in seconds.
+"""Networks. Rates are in bit/s and times in seconds.
 
 Link i has two arcs: 2i runs from its tail to its head, and 2i + 1 runs back. A *channel* is one
 pool of capacity. Both arcs of a half-duplex link draw on channel 2i; any other arc is its own.
@@ -8,58 +8,31 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any
 
 from planner.common.errors import (
     InputError,
     counted,
     did_you_mean,
     require,
-    require_choice,
     some_of,
 )
-from planner.network.node_limits import NodeLimit, matched, require_match
+from planner.common.values import (
+    as_flag,
+    as_name,
+    as_names,
+    as_number,
+    as_whole,
+    each_of,
+    instance_of,
+    normalise,
+    optional,
+    regrouped,
+)
+from planner.network.link import DUPLEX_MODES, Attributes, Duplex, Link
+from planner.network.node_limits import NodeLimit, as_limits, resolved
 
-Duplex = Literal["half", "full", "one-way"]
-DUPLEX_MODES: tuple[Duplex, ...] = get_args(Duplex)
-
-
-@dataclass(frozen=True, slots=True)
-class Link:
-    """A link between two nodes. Only a one-way link cares which is the tail.
-
-    `loss` is the chance that a packet is lost, and `queue` the number of packets that can wait.
-    `jitter` is the most extra delay, `background` the share of the capacity that cross traffic
-    takes, and `cost` the price of each GB sent.
-    """
-
-    tail: str
-    head: str
-    capacity: float
-    delay: float = 0.0
-    loss: float = 0.0
-    queue: int | None = None
-    duplex: Duplex = "half"
-    jitter: float = 0.0
-    background: float = 0.0
-    cost: float | None = None
-
-    def __post_init__(self) -> None:
-        try:
-            require(0 <= self.capacity < math.inf, "capacity", self.capacity, "finite and >= 0")
-            require(0 <= self.delay < math.inf, "delay", self.delay, "finite and >= 0")
-            require(0 <= self.loss <= 1, "loss", self.loss, "from 0 to 1")
-            require(self.queue is None or self.queue >= 0, "queue", self.queue, ">= 0")
-            require_choice("duplex", self.duplex, DUPLEX_MODES)
-            require(0 <= self.jitter < math.inf, "jitter", self.jitter, "finite and >= 0")
-            require(0 <= self.background < 1, "background", self.background, "from 0 to below 1")
-            priced = self.cost is None or 0 <= self.cost < math.inf
-            require(priced, "cost", self.cost, "finite and >= 0")
-        except InputError as error:
-            raise InputError(f"Link {self}: {error}") from None
-
-    def __str__(self) -> str:
-        return f"{self.tail} {'→' if self.duplex == 'one-way' else '–'} {self.head}"
+__all__ = ["DUPLEX_MODES", "Duplex", "Link", "Network", "NodeLimit"]
 
 
 @dataclass(frozen=True)
@@ -85,18 +58,18 @@ class Network:
     node_limits: Mapping[str, NodeLimit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "links", tuple(self.links))
+        normalise(self, links=_as_links, nodes=as_names, hosts=optional(as_names))
+        normalise(self, positions=_as_positions, geographic=as_flag, node_limits=as_limits)
+        normalise(self, assumptions=as_names, warnings=as_names)
+        normalise(self, missing_capacities=each_of(as_whole))
         ends = (node for link in self.links for node in (link.tail, link.head))
         object.__setattr__(self, "nodes", tuple(dict.fromkeys((*self.nodes, *ends))))
+        if self.hosts:
+            object.__setattr__(self, "hosts", regrouped(self.hosts, self.node_index))
         for host in self.hosts or ():
             self.require_node(host, "host")
-        for key in self.node_limits:
-            require_match(key, self.node_index)
         if self.node_limits:
-            limits = matched(self.node_limits, self.node_index).items()
-            object.__setattr__(
-                self, "node_limits", {n: at for n, at in limits if at != NodeLimit()}
-            )
+            object.__setattr__(self, "node_limits", resolved(self.node_limits, self.node_index))
 
     def __repr__(self) -> str:
         return f"<Network of {self}>"
@@ -118,9 +91,52 @@ class Network:
         """The pool of capacity that an arc draws on."""
         return arc - arc % 2 if self.links[arc // 2].duplex == "half" else arc
 
+    @property
+    def directed(self) -> bool:
+        """Whether any link is one-way, so that only a directed graph can hold the network."""
+        return any(link.duplex == "one-way" for link in self.links)
+
+    def to_networkx(self) -> Any:
+        """A networkx graph with an edge for each link, in bit/s and seconds, as its `graph` says.
+
+        It is directed if any link is one-way, and each edge's `duplex` says how it carries traffic.
+        It is a multigraph if links are parallel. `from_networkx` reads it back.
+        """
+        import networkx as nx
+
+        pair = tuple if (directed := self.directed) else frozenset
+        parallel = len({pair((link.tail, link.head)) for link in self.links}) < len(self.links)
+        kind = ((nx.Graph, nx.MultiGraph), (nx.DiGraph, nx.MultiDiGraph))[directed][parallel]
+        graph = kind(capacity_unit="bps", delay_unit="s", **self.graph_attributes())
+        graph.add_nodes_from(self.node_attributes().items())
+        missing = set(self.missing_capacities)
+        for number, link in enumerate(self.links):
+            values = link.attributes()
+            if number in missing:
+                del values["capacity"]
+            graph.add_edge(link.tail, link.head, **values)
+        return graph
+
+    def graph_attributes(self) -> Attributes:
+        """What a graph file must say of the whole network."""
+        return {} if self.hosts is None else {"overlay": True}
+
+    def node_attributes(self) -> dict[str, Attributes]:
+        """What a graph file must say of each node."""
+        axes = ("Longitude", "Latitude") if self.geographic else ("x", "y")
+        found: dict[str, Attributes] = {
+            node: dict(zip(axes, self.positions.get(node, ()), strict=False)) for node in self.nodes
+        }
+        for node, limit in self.node_limits.items():
+            rates = {"upload_bps": limit.upload, "download_bps": limit.download}
+            found[node] |= {name: rate for name, rate in rates.items() if rate is not None}
+        for host in self.hosts or ():
+            found[host]["overlay_host"] = True
+        return found
+
     def require_node(self, name: str, role: str = "node") -> None:
         """Raise an `InputError` that offers the likely names, unless the node exists."""
-        if name in self.node_index:
+        if (name := as_name(name, f"The {role}")) in self.node_index:
             return
         # Readers tell nodes with one label apart as "label#id".
         if namesakes := [repr(node) for node in self.nodes if node.startswith(f"{name}#")]:
@@ -131,3 +147,23 @@ class Network:
         hint = did_you_mean(str(name), self.nodes)
         known = f" Its nodes are {some_of([repr(node) for node in self.nodes], 8)}."
         raise InputError(f"The {role} {name!r} is not a node of the network.{hint or known}")
+
+
+def _as_links(links: Any, name: str) -> tuple[Link, ...]:
+    if type(links) is tuple and set(map(type, links)) <= {Link}:
+        return links
+    if hasattr(links, "is_multigraph"):
+        raise InputError(f"{name} must be a list of links. Convert a graph with from_networkx.")
+    return each_of(instance_of(Link))(links, name)
+
+
+def _as_positions(positions: Any, name: str) -> dict[str, tuple[float, float]]:
+    require(isinstance(positions, Mapping), name, positions, "a mapping from nodes to (x, y)")
+    found = {}
+    for node, point in positions.items():
+        if type(point) is not tuple or set(map(type, point)) != {float}:
+            point = each_of(as_number)(point, f"the coordinates of {node!r}")
+        if len(point) != 2 or not math.isfinite(point[0] + point[1]):
+            require(False, f"The position of {node!r}", point, "two finite numbers")
+        found[as_name(node, f"Each key of {name}")] = point
+    return found

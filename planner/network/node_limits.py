@@ -3,8 +3,10 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from planner.common.errors import InputError, did_you_mean, require, some_of
+from planner.common.errors import InputError, did_you_mean, located, require, some_of
+from planner.common.values import as_name, as_rate, normalise, optional
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,6 +17,7 @@ class NodeLimit:
     download: float | None = None
 
     def __post_init__(self) -> None:
+        normalise(self, upload=optional(as_rate), download=optional(as_rate))
         for name in ("upload", "download"):
             rate = getattr(self, name)
             require(rate is None or 0 <= rate < math.inf, name, rate, "finite and >= 0")
@@ -30,6 +33,28 @@ class NodeLimit:
             other.upload if self.upload is None else self.upload,
             other.download if self.download is None else self.download,
         )
+
+
+def as_limits(limits: Any, name: str) -> dict[str, NodeLimit]:
+    """Limits by name or pattern. Each may be a mapping with the keys upload and download."""
+    require(isinstance(limits, Mapping), name, limits, "a mapping from nodes to their limits")
+    found = {}
+    for key, limit in limits.items():
+        if not isinstance(limit, NodeLimit):
+            with located(f"{name}[{key!r}]"):
+                known = isinstance(limit, Mapping) and set(limit) <= {"upload", "download"}
+                require(known, "it", limit, "a NodeLimit, or a mapping of upload and download")
+                limit = NodeLimit(**limit)
+        found[as_name(key, f"Each key of {name}")] = limit
+    return found
+
+
+def resolved(limits: Mapping[str, NodeLimit], nodes: Collection[str]) -> dict[str, NodeLimit]:
+    """The limits of the nodes that have any. Every name or pattern must match a node."""
+    for key in limits:
+        require_match(key, nodes)
+    unlimited = NodeLimit()
+    return {node: limit for node, limit in matched(limits, nodes).items() if limit != unlimited}
 
 
 def matched(limits: Mapping[str, NodeLimit], nodes: Collection[str]) -> dict[str, NodeLimit]:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from planner.common.errors import InputError, located
+from planner.common.errors import InputError, located, require
 from planner.common.text import UserFile
 from planner.network.formats import (
     brite,
@@ -69,6 +69,14 @@ def from_networkx(graph: Any, **options: Any) -> Network:
     ]
     with located("The graph"):
         return to_network(Draft(links, nodes), ReadOptions(**options))
+
+
+def as_network(network: Any, name: str = "network") -> Network:
+    """A network, or a networkx graph as `from_networkx` converts it."""
+    if isinstance(network, Network):
+        return network
+    require(hasattr(network, "is_multigraph"), name, network, "a Network or a networkx graph")
+    return from_networkx(network)
 
 
 def from_topohub(name: str, **options: Any) -> Network:
