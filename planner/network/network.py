@@ -17,6 +17,7 @@ from planner.common.errors import (
     require,
     some_of,
 )
+from planner.common.pictures import picture_of
 from planner.common.values import (
     as_flag,
     as_name,
@@ -76,6 +77,9 @@ class Network:
 
     def __str__(self) -> str:
         return f"{counted(len(self.nodes), 'node')} and {counted(len(self.links), 'link')}"
+
+    def _repr_svg_(self) -> str | None:
+        return picture_of(self)
 
     @cached_property
     def node_index(self) -> Mapping[str, int]:

@@ -14,6 +14,7 @@ from planner.common.documents import dotted
 from planner.common.errors import InputError, located
 from planner.common.limits import MAX_ALIASED_VALUES
 from planner.common.text import require_shallow
+from planner.common.values import as_name, plain
 
 KeyPath = tuple[str | int, ...]
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -87,8 +88,10 @@ def _index(holder: Any, step: str, where: str) -> Any:
 def as_text(value: Any, depth: int = 0) -> Any:
     """Python values as the parser would have given them."""
     require_shallow(depth)
+    if not isinstance(value, Mapping | list | tuple):
+        value = plain(value)
     if isinstance(value, Mapping):
-        return {str(key): as_text(each, depth + 1) for key, each in value.items()}
+        return {as_name(key, "A key"): as_text(each, depth + 1) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [as_text(each, depth + 1) for each in value]
     return "" if value is None else str(value)
