@@ -1,4 +1,4 @@
-"""The decorators for loops that numba compiles."""
+"""The decorators for loops that numba compiles. A kernel may call others, but not itself."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numba
 
 from planner.common.kernel_cache import KernelCache
+from planner.common.kernel_calls import dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,7 +28,9 @@ def inline_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(no_cfunc_wrapper=True, **options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    compiled: Any = dispatcher(function, {"nopython": True, "no_cfunc_wrapper": True, **options})
     with suppress(RuntimeError, OSError):  # with no folder or no source, every run compiles anew
         compiled._cache = KernelCache(function)
     return compiled
