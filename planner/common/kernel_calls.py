@@ -11,7 +11,7 @@ import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
-from numba.core.types import unliteral
+from numba.core.types.misc import unliteral
 
 # This rests on numba's internals, so a later numba compiles in its own, slower way.
 _NEWEST_TRIED = (0, 68)

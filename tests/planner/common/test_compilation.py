@@ -1,0 +1,72 @@
+"""The cache of machine code, tried on a small package with a kernel that calls another file's."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+
+IMPORT = "from planner.common.compilation import inline_kernel, kernel\n"
+MODULES = {
+    "__init__": "",
+    "constants": "STEP = 1\n",
+    "inner": f"{IMPORT}from toy.constants import STEP\n@inline_kernel\ndef up(x): return x + STEP",
+    "outer": f"{IMPORT}from toy import inner\n@kernel\ndef twice(x): return 2 * inner.up(x)",
+    "apart": "",
+}
+CALL = """
+import logging, sys
+logging.basicConfig(stream=sys.stdout, format="%(message)s")
+logging.getLogger("planner.compiling").setLevel(logging.INFO)
+from toy import apart, outer
+print(outer.twice(10))
+"""
+
+
+@pytest.fixture
+def toy(tmp_path):
+    (tmp_path / "toy").mkdir()
+    for name, text in MODULES.items():
+        (tmp_path / "toy" / f"{name}.py").write_text(text)
+    return tmp_path / "toy"
+
+
+def call(toy, before=""):
+    """Whether it compiled, and the answer."""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(toy / "cache"), "PYTHONPATH": str(ROOT)}
+    command = [sys.executable, "-B", "-c", before + CALL]
+    lines = subprocess.check_output(command, cwd=toy.parent, env=environment, text=True).split("\n")
+    return lines[0].startswith("Compiling"), int(lines[-2])
+
+
+def test_a_kernel_is_compiled_again_just_when_something_that_it_imports_changes(toy):
+    assert call(toy) == (True, 22)
+    (toy / "apart.py").write_text("# changed")
+    assert call(toy) == (False, 22)
+    (toy / "constants.py").write_text("STEP = 2\n")
+    assert call(toy) == (True, 24)
+
+
+def test_a_damaged_cache_is_replaced(toy):
+    def flipped(data):
+        middle = len(data) // 2
+        return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+
+    call(toy)
+    for pattern, damage in (("*.nbc", flipped), ("*.nbc", lambda _: b""), ("*.nbi", lambda _: b"")):
+        (file,) = toy.rglob(pattern)
+        file.write_bytes(damage(file.read_bytes()))
+        assert call(toy) == (True, 22)
+    assert call(toy) == (False, 22)
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(toy):
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+    assert call(toy, full_disk) == (True, 22)
+    assert not list(toy.rglob("*.nb*"))
+
+
+def test_a_later_numba_compiles_in_its_own_way(toy):
+    assert call(toy, "import planner.common.kernel_calls as k; k._NEWEST_TRIED = ()") == (True, 22)
