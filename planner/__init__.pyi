@@ -8,6 +8,7 @@ from .network.generators.catalogue import draw_sessions as draw_sessions
 from .network.generators.catalogue import generate_network as generate_network
 from .network.network import Link as Link
 from .network.network import Network as Network
+from .network.node_limits import NodeLimit as NodeLimit
 from .network.reading import from_networkx as from_networkx
 from .network.reading import from_topohub as from_topohub
 from .network.reading import read_network as read_network

@@ -1,5 +1,6 @@
 """Writing output files so that a failure or an interrupt leaves the old file whole."""
 
+import errno
 import json
 import os
 import uuid
@@ -9,14 +10,19 @@ from pathlib import Path
 from typing import Any
 
 from planner.common.errors import InputError
+from planner.common.values import as_path
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_REMEDY = "Choose a folder that exists and can be written to."
 
 
 def require_writable(path: str | Path) -> None:
     """Raise an `InputError` now, rather than after a long run, if a file cannot go there."""
-    if os.access(path, os.F_OK) and not Path(path).is_file():
+    path = as_path(path, "path")
+    if os.access(path, os.F_OK) and not path.is_file():
         raise InputError(f"Cannot write {path}: it is not a plain file. Name a file instead.")
-    if not os.access(Path(path).parent, os.W_OK):
-        raise InputError(f"Cannot write {path}. Choose a folder that exists and can be written to.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"Cannot write {path}. {_REMEDY}")
 
 
 @contextmanager
@@ -25,20 +31,23 @@ def replacing(path: str | Path) -> Iterator[Path]:
     require_writable(path)
     target = Path(path).resolve()  # through a symbolic link, which stays
     scratch = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
+    with writing(target):
         scratch.touch()
         try:
             yield scratch
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
-    except BrokenPipeError:
-        raise
+
+
+@contextmanager
+def writing(path: str | Path) -> Iterator[None]:
+    """Turn the block's failure to write this file into an `InputError`."""
+    try:
+        yield
     except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. "
-            "Choose a folder that exists and can be written to."
-        ) from error
+        remedy = "Make room, or choose another folder." if error.errno in NO_ROOM else _REMEDY
+        raise InputError(f"Cannot write {path}: {error.strerror or error}. {remedy}") from error
 
 
 def make_folder(path: str | Path) -> Path:

@@ -110,6 +110,13 @@ def as_path(value: Any, name: str) -> Path:
     return Path(str(os.fsdecode(value)))
 
 
+def as_function(value: Any, name: str) -> Callable[..., Any]:
+    """Anything that can be called."""
+    if not callable(value):
+        raise _refusal(name, value, "a function")
+    return value
+
+
 def as_name(value: Any, name: str) -> str:
     """The name of a node or a session: text, or what `str` makes of a number or a tuple."""
     if type(value) is str:
