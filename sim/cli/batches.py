@@ -50,14 +50,23 @@ def _carry_out(chosen: Study, batch: Batch, as_json: bool) -> None:
             jobs=batch.jobs,
             scheduler=batch.scheduler,
             progress=progress,
+            warn=warn,
         )
     if as_json:
-        counts = {"runs": outcome.runs, "failed": outcome.failed, "findings": outcome.findings}
-        show_json({"format": 1, "study": chosen.name, "folder": str(out)} | counts)
+        counts = {"runs": outcome.runs, "failed": outcome.failed, "reused": outcome.reused}
+        show_json(
+            {"format": 1, "study": chosen.name, "folder": str(out)}
+            | counts
+            | {"findings": outcome.findings}
+        )
     else:
         for finding in outcome.findings:
             say(finding)
-        say(f"{outcome.runs:,} runs are in {out}.", "Done: ")
+        reused = f" {outcome.reused:,} of the {len(outcome.rows):,} rows were reused."
+        say(f"{outcome.runs:,} runs are in {out}.{reused * bool(outcome.reused)}", "Done: ")
     if outcome.failed:
-        warn(f"{outcome.failed:,} of the runs failed. The `error` column of results.csv says why.")
+        warn(
+            f"{outcome.failed:,} of the runs failed. The `error` column of results.csv says why, "
+            "and the same command tries them again."
+        )
     raise typer.Exit(1 if outcome.failed == outcome.runs else 0)

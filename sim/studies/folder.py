@@ -5,13 +5,15 @@ import os
 import platform
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from planner.common.errors import InputError, located
-from planner.common.files import make_folder, write_json
+from planner.common.files import make_folder, write_json, writing
 from planner.common.text import decode, parse_json, read_bytes
+from sim.studies.fingerprints import differ
 from sim.studies.study import Row
 
 FORMAT = 1
@@ -28,11 +30,21 @@ _PACKAGES = (
 )
 
 
-class Folder:
-    """Holds the folder for this process alone. `finished` has the rows of each case, by number."""
+class _Entry(NamedTuple):
+    case: int
+    rows: list[Row]
+    measure: str | None
 
-    def __init__(self, path: str | Path, settings: Mapping[str, Any]) -> None:
-        self.path = make_folder(path)
+
+class Folder:
+    """Holds the folder for this process alone, where it is `locked`.
+
+    finished: the rows of each case, by its number. A case that failed earlier is not among them.
+    outdated: how many of those came from another `measure` than the one with this fingerprint.
+    """
+
+    def __init__(self, path: str | Path, settings: Mapping[str, Any], fingerprint: str) -> None:
+        self.path, self._fingerprint = make_folder(path), fingerprint
         wanted = json.loads(json.dumps({"format": FORMAT, **settings}))
         saved = self._saved_settings()
         if differing := [key for key in wanted if saved and saved.get(key) != wanted[key]]:
@@ -43,13 +55,16 @@ class Folder:
         versions = saved.get("versions", [])
         if _versions() not in versions:  # a study that is resumed after an upgrade names both
             write_json(self.path / "settings.json", wanted | {"versions": [*versions, _versions()]})
-        self._journal = (self.path / "runs.jsonl").open("a+b")
+        with writing(self.path / "runs.jsonl"):
+            self._journal = (self.path / "runs.jsonl").open("a+b")
         try:
-            self._lock()
-            self.finished = self._read_journal()
+            self.locked = self._lock()
+            entries = [each for each in self._read_journal() if not has_failed(each.rows)]
         except InputError:
             self.close()
             raise
+        self.finished = {each.case: each.rows for each in entries}
+        self.outdated = sum(differ(each.measure, fingerprint) for each in entries)
 
     def _saved_settings(self) -> dict[str, Any]:
         file = self.path / "settings.json"
@@ -61,43 +76,60 @@ class Folder:
             raise InputError(f"{self.path} holds other files. Choose an empty folder with --out.")
         return {}
 
-    def _lock(self) -> None:
-        if sys.platform != "win32":
-            import fcntl
+    def _lock(self) -> bool:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
 
-            try:
+                self._journal.seek(2**30)  # a byte past any that is read
+                msvcrt.locking(self._journal.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
                 fcntl.flock(self._journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(
-                    f"Another command is writing to {self.path}. Wait for it."
-                ) from None
+        except (BlockingIOError, PermissionError):
+            raise InputError(f"Another command is writing to {self.path}. Wait for it.") from None
+        except (OSError, ImportError):  # as on many clusters' file systems
+            return False
+        return True
 
-    def _read_journal(self) -> dict[int, list[Row]]:
+    def _read_journal(self) -> list[_Entry]:
+        """The latest entry of each case."""
         self._journal.seek(0)
         whole, end, _ = self._journal.read().rpartition(b"\n")
         self._journal.truncate(len(whole + end))  # a run that was being written when it was killed
-        finished = {}
+        entries = {}
         for number, line in enumerate(whole.splitlines(), 1):
             try:
-                entry = json.loads(line)
-                finished[entry["case"]] = entry["rows"]
+                saved = json.loads(line)
+                rows = [*map(dict, saved["rows"])]
+                entries[saved["case"]] = _Entry(saved["case"], rows, saved.get("measure"))
             except (ValueError, KeyError, TypeError):
                 raise InputError(
                     f"{self.path / 'runs.jsonl'}, line {number}: it is damaged. Remove the line, "
                     "and that run is done again."
                 ) from None
-        return finished
+        return list(entries.values())
 
     def add(self, case: int, rows: list[Row]) -> None:
         """Save one run's rows."""
-        self._journal.write(json.dumps({"case": case, "rows": rows}).encode() + b"\n")
-        self._journal.flush()
-        os.fsync(self._journal.fileno())
+        line = json.dumps(_Entry(case, rows, self._fingerprint)._asdict())
+        with writing(self.path / "runs.jsonl"):
+            self._journal.write(line.encode() + b"\n")
+            self._journal.flush()
+        with suppress(OSError):  # not every file system can
+            os.fsync(self._journal.fileno())
         self.finished[case] = rows
 
     def close(self) -> None:
         """Let go of the folder."""
-        self._journal.close()
+        with suppress(OSError):  # `add` has reported it
+            self._journal.close()
+
+
+def has_failed(rows: list[Row]) -> bool:
+    """Whether a run's rows hold an error."""
+    return any(row.get("error") for row in rows)
 
 
 def _versions() -> dict[str, str | None]:

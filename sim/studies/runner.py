@@ -1,26 +1,46 @@
 """The one runner of studies and sweeps."""
 
-import os
-from collections.abc import Callable
+import json
+import warnings
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from planner.common.errors import InputError, counted, require
 from planner.common.files import write_text
 from planner.common.tables import write_csv
-from sim.studies.folder import Folder
+from planner.common.values import (
+    as_flag,
+    as_function,
+    as_path,
+    as_whole,
+    each_of,
+    instance_of,
+    optional,
+    plain,
+)
+from sim.studies.fingerprints import fingerprint
+from sim.studies.folder import Folder, has_failed
 from sim.studies.study import Row, Study
-from sim.studies.workers import run_locally, run_on_dask
+from sim.studies.workers.attempt import Notify
+from sim.studies.workers.cluster import run_on_dask
+from sim.studies.workers.local import run_locally
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A finished study. `rows` are those of results.csv, in the order of the cases."""
+    """A finished study. `rows` are those of results.csv, in the order of the cases.
+
+    reused: how many of the rows the folder already held.
+    """
 
     rows: list[Row]
     findings: list[str]
     runs: int
     failed: int
+    reused: int = 0
 
 
 def run_study(
@@ -31,38 +51,68 @@ def run_study(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[str, float], None] | None = None,
+    warn: Notify | None = None,
 ) -> Outcome:
-    """Run the cases that the folder `out` lacks, then write its table, figure and findings.
+    """Run the cases that the folder `out` lacks or that failed, then write up all of them.
 
     jobs: local processes; by default, one for each core.
     scheduler: the address of a Dask scheduler to use instead.
+    warn: hears what is worth knowing on the way. By default, that becomes Python's warnings.
     """
-    cases = list(study.cases(quick))
+    study, out = instance_of(Study)(study, "study"), as_path(out, "out")
+    quick, jobs = as_flag(quick, "quick"), optional(as_whole)(jobs, "jobs")
+    require(jobs is None or jobs >= 0, "jobs", jobs, "1 or more")
+    scheduler = optional(instance_of(str))(scheduler, "scheduler")
+    progress = optional(as_function)(progress, "progress")
+    warn = optional(as_function)(warn, "warn") or (lambda text: warnings.warn(text, stacklevel=3))
+    cases = list(each_of(_as_row)(study.cases(quick), "the cases"))
     settings = {
         "study": study.name,
         "quick": quick,
-        "settings": dict(study.settings),
+        "settings": _as_row(study.settings, "settings"),
         "cases": cases,
     }
-    with closing(Folder(out, settings)) as folder:
+    with closing(Folder(out, settings, fingerprint(study.measure))) as folder:
+        reused = sum(map(len, folder.finished.values()))
+        _warn_about(folder, warn)
         if lacking := {n: case for n, case in enumerate(cases) if n not in folder.finished}:
             if scheduler:
-                runs = run_on_dask(study.measure, lacking, scheduler)
+                runs = run_on_dask(study.measure, lacking, scheduler, warn)
             else:
-                runs = run_locally(study.measure, lacking, jobs or _cores())
+                runs = run_locally(study.measure, lacking, jobs, warn)
             with closing(runs):
                 for number, rows in runs:
                     folder.add(number, rows)
                     if progress:
                         progress("Running", len(folder.finished) / len(cases))
         rows = [case | row for number, case in enumerate(cases) for row in folder.finished[number]]
-        failed = sum(any(row.get("error") for row in each) for each in folder.finished.values())
+        failed = sum(map(has_failed, folder.finished.values()))
         findings = _write_up(study, folder.path, rows)
-    return Outcome(rows, findings, len(cases), failed)
+    return Outcome(rows, findings, len(cases), failed, reused)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _as_row(value: Any, name: str) -> Row:
+    row = plain(value)
+    named = isinstance(value, Mapping) and all(isinstance(key, str) for key in row)
+    require(named, name, value, "a dict whose keys are text")
+    try:
+        json.dumps(row, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} is saved as JSON, which {str(row)[:80]} cannot be: {error}. Use text, finite "
+            "numbers and lists."
+        ) from None
+    return dict(row)
+
+
+def _warn_about(folder: Folder, warn: Notify) -> None:
+    if not folder.locked:
+        warn(f"{folder.path} cannot be locked. See that no other command writes to it.")
+    if folder.outdated:
+        warn(
+            f"`measure` has changed since {counted(folder.outdated, 'run')} in {folder.path} "
+            "finished, and their rows are reused. For new ones, use another folder."
+        )
 
 
 def _write_up(study: Study, folder: Path, rows: list[Row]) -> list[str]:

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
+from planner.common.values import as_function, as_name, normalise, optional
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -32,6 +34,11 @@ class Study:
     draw: Callable[[Figure, list[Row]], None] | None = None
     conclude: Callable[[list[Row]], list[str]] | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        hook = optional(as_function)
+        normalise(self, name=as_name, cases=as_function, measure=as_function)
+        normalise(self, draw=hook, conclude=hook)
 
 
 def grid(**values: Sequence[Any]) -> list[Row]:

@@ -23,7 +23,7 @@ from sim.scenario.examples import locate
 from sim.scenario.loading import read_document, resolve
 from sim.scenario.schema import ScenarioSpec, validate
 from sim.scenario.values import Count, Section, choice
-from sim.studies.charts import column, finish, groups, trend, trends
+from sim.studies.charts import column, finish, groups, trend, trends, where
 from sim.studies.study import Row, Study, grid
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ class _Seeds(Section):
 
 @dataclass(frozen=True)
 class _Run:
-    """All that a worker needs, the topology files included, since it may share no disk."""
+    """All that a worker needs, its files included, since it may share no disk."""
 
     base: dict[str, Any]
     files: Mapping[str, bytes]
@@ -148,16 +148,17 @@ def _variant(base: dict[str, Any], case: Row) -> Document:
     return document
 
 
-def _file_of(document: Document) -> str | None:
+def _files_of(document: Document) -> list[str]:
+    """The topology and the timeline, where they are files."""
     network = document.root.get("network")
-    name = network.get("file") if isinstance(network, dict) else None
-    return name if isinstance(name, str) and name else None
+    names = network.get("file") if isinstance(network, dict) else None, document.root.get("events")
+    return [name for name in names if isinstance(name, str) and name not in ("", "~", "null")]
 
 
 def _check(
     base: dict[str, Any], values: Mapping[str, list[Any]], sweep: Document, folder: Path
 ) -> dict[str, bytes]:
-    """Refuse a sweep in which no run could start. Gives the topology files that it reads."""
+    """Refuse a sweep in which no run could start. Gives the files that it reads."""
     files, faults, sound = {}, [], False
     for case in grid(**{key: each for key, each in values.items() if key != "seed"}):
         try:
@@ -167,8 +168,9 @@ def _check(
         except InputError as error:
             faults.append(error)
             continue
-        if (name := _file_of(document)) is not None and name not in files:
-            files[name] = read_bytes(folder / Path(name).expanduser())
+        for name in _files_of(document):
+            if name not in files:
+                files[name] = read_bytes(folder / Path(name).expanduser())
     if not sound:
         raise InputError(f"{sweep.place('grid')}: no run could start. {faults[0]}")
     return files
@@ -193,6 +195,9 @@ def _draw(keys: list[str], figure: Figure, rows: list[Row]) -> None:
         trends(axes, placed, first, rates, unit=1e6)
     for value, group in groups(placed, keys[1]).items() if len(keys) > 1 else ():
         trend(axes, group, first, last, f"{keys[1]} = {value}"[:60], unit=1e6)
+    if failed := where(placed, verdict="fail"):
+        xs, ys = [row[first] for row in failed], [(row[last] or 0) / 1e6 for row in failed]
+        axes.scatter(xs, ys, 90, "red", marker="x", zorder=3, clip_on=False, label="failed verdict")
     if placed is rows:
         names = list(groups(rows, first))
         axes.set_xticks(names, [name[:24] for name in names], parse_math=False)

@@ -3,15 +3,14 @@ import json
 import os
 import shutil
 import subprocess
-import sys
 import time
-from contextlib import ExitStack
 
 import pytest
 
 import sim
 from planner import InputError
 from sim.studies.catalogue import STUDIES, find_study
+from tests.sim.studies.cluster import Cluster
 from tests.support import COMMAND, ROOT, STORED
 
 SWEEP = """\
@@ -76,33 +75,16 @@ def test_a_killed_sweep_resumes_on_other_workers_with_the_same_rows(sweep, tmp_p
 
 
 def test_dask_gives_the_same_rows_though_a_worker_and_the_command_are_killed(sweep, tmp_path):
-    dask, out = [sys.executable, "-m", "dask"], tmp_path / "out"
-    with ExitStack() as stack:
-
-        def start(*command):
-            process = stack.enter_context(subprocess.Popen(command, cwd=ROOT))
-            stack.callback(process.kill)
-            return process
-
-        contact, loopback = (
-            tmp_path / "scheduler.json",
-            ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"],
-        )
-        scheduler = start(*dask, "scheduler", "--port=0", "--scheduler-file", contact, *loopback)
-        while not (contact.exists() and contact.read_text().endswith("}")):
-            assert scheduler.poll() is None
-            time.sleep(0.05)
-        address = json.loads(contact.read_text())["address"]
-        workers = [
-            start(*dask, "worker", address, "--nthreads=1", "--no-nanny", *loopback)
-            for _ in range(2)
-        ]
-        command = [*COMMAND, "sweep", sweep[0], "--out", out, "--scheduler", address]
-        first = start(*command)
+    out = tmp_path / "out"
+    with Cluster(tmp_path) as cluster:
+        command = [*COMMAND, "sweep", sweep[0], "--out", out, "--scheduler", cluster.address]
+        first = cluster.start(*command, stderr=subprocess.PIPE, text=True)
+        assert any("Waiting for workers" in line for line in first.stderr)
+        workers = [cluster.add_worker() for _ in range(2)]
         wait_for_runs(first, out, 2)
         first.kill()
         first.wait()
-        second = start(*command)
+        second = cluster.start(*command)
         wait_for_runs(second, out, (out / "runs.jsonl").read_bytes().count(b"\n") + 1)
         workers[0].kill()
         assert second.wait(timeout=240) == 0
