@@ -5,11 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from planner.common.errors import InputError, located
+from planner.common.errors import InputError, counted, located, require
 from planner.common.text import UserFile
+from planner.common.values import as_path
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions
+from sim.scenario.churn import Churn
 from sim.scenario.document import Document, as_text, parse_document
 from sim.scenario.examples import locate
 from sim.scenario.realistic import apply_preset
@@ -33,9 +35,13 @@ def load_scenario(
 
     `overrides` are set by their dotted paths, as in {"coding.field": 16}.
     """
+    overrides = {} if overrides is None else overrides
+    keyed = isinstance(overrides, Mapping) and all(isinstance(key, str) for key in overrides)
+    require(keyed, "overrides", overrides, 'a dict such as {"coding.field": 16}')
     if isinstance(source, Mapping):
-        return resolve(Document(as_text(source)), overrides or {}, "scenario", files_in(Path()))
-    return resolve_file(UserFile.read(locate(source)), overrides or {})
+        return resolve(Document(as_text(source)), overrides, "scenario", files_in(Path()))
+    path = source if isinstance(source, str) else as_path(source, "source")
+    return resolve_file(UserFile.read(locate(path)), overrides)
 
 
 def files_in(folder: Path) -> Opener:
@@ -58,11 +64,16 @@ def resolve_file(file: UserFile, overrides: Mapping[str, Any], to_run: bool = Tr
     path, (document, warnings) = Path(file.path), read_document(file)
     with located(path):
         scenario = resolve(document, overrides, path.stem, files_in(path.parent), to_run)
+    return replace(scenario, phases=_with_warnings(scenario.phases, warnings))
+
+
+def _with_warnings(phases: tuple[Phase, ...], warnings: Sequence[str]) -> tuple[Phase, ...]:
+    """The first network carries what looked wrong in any of the scenario's files."""
     if not warnings:
-        return scenario
-    first, *others = scenario.phases
+        return phases
+    first, *others = phases
     network = replace(first.network, warnings=(*first.network.warnings, *warnings))
-    return replace(scenario, phases=(replace(first, network=network), *others))
+    return replace(first, network=network), *others
 
 
 def resolve(
@@ -75,6 +86,7 @@ def resolve(
         document.root.setdefault("sessions", [])
     if isinstance(document.root, dict) and {"scenario", "grid"} <= document.root.keys():
         raise InputError("this is a sweep, not a scenario. Run it with `codedflow sweep`.")
+    warnings: list[str] = []
     spec = validate(ScenarioSpec, document)
     if spec.simulation.realistic:
         apply_preset(document)
@@ -83,7 +95,17 @@ def resolve(
     network = builder.network(opener)
     sessions = build_sessions(document, spec.sessions, network, spec.seed)
     timeline = Timeline(builder, network, sessions)
-    phases = timeline.play(spec.events, spec.simulation.duration)
+    duration, churn = spec.simulation.duration, None
+    if spec.churn and (sessions or to_run):
+        duration = duration or spec.churn.default_duration(spec.events)
+        with located(document.place("churn")):
+            churn = Churn(spec.churn, network, sessions, spec.events, spec.seed, duration)
+    phases = timeline.play(spec.events, duration, churn)
+    builder.require_limits_used(phases[-1].network)
+    if churn and churn.turned_away:
+        joins = counted(churn.turned_away, "join")
+        warnings.append(f"The churn left out {joins}, since every node was a member at the time.")
+    phases = _with_warnings(phases, warnings)
     if to_run:
         _require_runnable(document, phases, network, sessions)
     planning = PlanOptions(
@@ -94,7 +116,7 @@ def resolve(
         **dict(spec.coding),
     )
     with located(document.place("simulation")):
-        options = simulation_options(spec.simulation)
+        options = replace(simulation_options(spec.simulation), duration=duration)
     events = tuple(timeline.resolved[len(phases[0].events) :])  # those at 0 are in the first phase
     return Scenario(name, phases, planning, options, spec.replan, events)
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
+from planner.common.errors import require_choice
+from planner.common.values import as_name, each_of, instance_of, normalise
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions
@@ -44,6 +46,12 @@ class Scenario:
     simulation: SimulationOptions = field(default_factory=SimulationOptions)
     replan: Replan = "reoptimise"
     events: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
+
+    def __post_init__(self) -> None:
+        normalise(self, name=as_name, phases=each_of(instance_of(Phase)))
+        normalise(self, planning=instance_of(PlanOptions))
+        normalise(self, simulation=instance_of(SimulationOptions))
+        require_choice("replan", self.replan, get_args(Replan))
 
     @classmethod
     def of_plan(cls, plan: Plan, name: str = "plan") -> Scenario:

@@ -9,7 +9,7 @@ from planner.options import Fairness, PlanOptions
 from sim.scenario.document import Document
 from sim.scenario.scenario import Replan
 from sim.scenario.sections.coding import CodingSpec
-from sim.scenario.sections.events import EventSpec
+from sim.scenario.sections.events import ChurnSpec, EventSpec
 from sim.scenario.sections.network import NetworkSpec
 from sim.scenario.sections.planning import PlanningSpec
 from sim.scenario.sections.sessions import SessionSpec
@@ -51,6 +51,7 @@ class ScenarioSpec(Section):
     simulation: SimulationSpec = SimulationSpec()
     replan: Annotated[Replan, choice(*get_args(Replan))] = "reoptimise"
     events: list[EventSpec] = Field(default_factory=list)
+    churn: ChurnSpec | None = None
 
 
 def validate(shape: type[Shape], document: Document) -> Shape:
@@ -85,4 +86,6 @@ def json_schema() -> dict[str, Any]:
     short_link = {"type": "array", "items": scalar, "minItems": 2, "maxItems": 4}
     parts["LinkSpec"] = {"anyOf": [parts["LinkSpec"], short_link]}
     parts["SimulationSpec"]["properties"]["packet_size"]["type"] = ["integer", "string"]
+    table = {"type": "string", "description": "A table with the columns at, action, node, session."}
+    schema["properties"]["events"] = {"anyOf": [schema["properties"]["events"], table]}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

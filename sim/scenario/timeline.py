@@ -1,14 +1,17 @@
 """Playing a scenario's events on paper: every one is checked before anything runs."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import groupby
+from math import inf
 from typing import Any
 
 from planner.common.errors import InputError, did_you_mean, located, some_of
 from planner.common.units import format_rate, format_time
 from planner.network.network import Network
 from planner.network.session import Session
+from sim.scenario.churn import Churn
+from sim.scenario.document import KeyPath
 from sim.scenario.scenario import Phase
 from sim.scenario.sections.events import EventSpec
 from sim.scenario.sections.network import (
@@ -46,14 +49,27 @@ class Timeline:
         self._down: set[int] = set()
         self.resolved: list[dict[str, Any]] = []
 
-    def play(self, events: Sequence[EventSpec], duration: float | None) -> tuple[Phase, ...]:
+    def play(
+        self, events: Sequence[EventSpec], duration: float | None, churn: Churn | None = None
+    ) -> tuple[Phase, ...]:
         """A phase from the start, and one from each later time that has events."""
         phases = [self._phase(0.0, [])]
-        ordered = sorted(enumerate(events), key=lambda item: item[1].at)
-        for time, together in groupby(ordered, key=lambda item: item[1].at):
-            phase = self._phase(time, [self._apply(*each, duration) for each in together])
-            phases = [*phases, phase] if time else [phase]
-        return tuple(map(self._with_later_links, phases))
+        listed = deque(sorted(enumerate(events), key=lambda item: item[1].at))
+        while True:
+            time = min(listed[0][1].at if listed else inf, churn.next_time if churn else inf)
+            if time == inf:
+                return tuple(map(self._with_later_links, phases))
+            said = []
+            while listed and listed[0][1].at == time:
+                number, event = listed.popleft()
+                said.append(self._apply(("events", number), event, duration))
+            while churn and churn.next_time == time:
+                if drawn := churn.step(self._sessions):
+                    said.append(self._apply(("churn",), drawn, duration))
+            if not time:
+                phases.clear()
+            if said or not time:
+                phases.append(self._phase(time, said))
 
     def _with_later_links(self, phase: Phase) -> Phase:
         """The phase with the nodes and links that later events bring, at capacity 0."""
@@ -71,12 +87,10 @@ class Timeline:
             network = replace(network, links=tuple(up))
         return Phase(start, network, tuple(self._sessions.values()), tuple(events))
 
-    def _apply(self, number: int, event: EventSpec, duration: float | None) -> str:
+    def _apply(self, path: KeyPath, event: EventSpec, duration: float | None) -> str:
         """Apply one event, and say in words what it did."""
-        brought = (
-            self._builder.links(event.links, ("events", number, "links")) if event.links else ()
-        )
-        with located(self._builder.document.place("events", number)):
+        brought = self._builder.links(event.links, (*path, "links")) if event.links else ()
+        with located(self._builder.document.place(*path)):
             if duration is not None and event.at >= duration:
                 raise InputError(
                     f"the event at {format_time(event.at)} is past the end of the run at "
@@ -85,10 +99,10 @@ class Timeline:
             action = _action(event)
             self.resolved.append({"at": exact_time(event.at), action: getattr(event, action)})
             if brought:
-                self._network = replace(self._network, links=self._network.links + brought)
+                self._network = self._builder.extended(self._network, brought)
                 self.resolved[-1]["links"] = [describe_link(link) for link in brought]
             if action == "start":
-                return self._start(event, self._builder.document.root["events"][number]["start"])
+                return self._start(event, self._builder.document.root["events"][path[1]]["start"])
             if action == "stop":
                 return f"session {self._sessions.pop(self._session(event.stop).name).name} stops"
             if action.startswith("link"):

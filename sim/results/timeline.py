@@ -1,0 +1,124 @@
+"""A run with many events, in a few figures."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from statistics import fmean
+from typing import NamedTuple
+
+from sim.results.result import PhaseResult, Result
+
+_MOST_LISTED, _MOST_SHOWN = 12, 8  # phases
+
+
+class Step(NamedTuple):
+    """One phase, with its rates summed over the sessions."""
+
+    start: float
+    end: float
+    receivers: int
+    optimal_rate: float
+    planned_rate: float
+
+    @property
+    def share(self) -> float | None:
+        """The planned rate over the optimal rate, where there is one."""
+        return self.planned_rate / self.optimal_rate if self.optimal_rate else None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What the events came to.
+
+    first_bytes: for each newcomer that got any, the seconds until its first, in rising order.
+    unserved: the newcomers that got none before they left, or the run ended.
+    lost_by_stayers: bytes that receivers lost after the first that reached them.
+    """
+
+    events: int
+    steps: tuple[Step, ...]
+    first_bytes: tuple[float, ...]
+    unserved: int
+    lost_by_stayers: int
+    wrong_bytes: int
+
+    def between(self, start: float, end: float) -> Step:
+        """The means over a span of time."""
+        steps = [step for step in self.steps if step.start < end and step.end > start]
+        weights = [min(step.end, end) - max(step.start, start) for step in steps]
+        receivers, optimal, planned = (fmean([s[n] for s in steps], weights) for n in (2, 3, 4))
+        return Step(start, end, round(receivers), optimal, planned)
+
+    @property
+    def whole(self) -> Step:
+        """The means over the run."""
+        return self.between(0.0, self.steps[-1].end)
+
+
+def is_long(result: Result) -> bool:
+    """Whether there are too many phases to list."""
+    return len(result.phases) > _MOST_LISTED
+
+
+def shown_phases(result: Result) -> list[int]:
+    """Every phase of a short run. Of a long one: both ends, the worst, and the first failures."""
+    phases, numbers = result.phases, range(len(result.phases))
+    if not is_long(result):
+        return list(numbers)
+    lowest = min(numbers, key=lambda n: 1.0 if (share := _step(phases[n]).share) is None else share)
+    slowest = max(numbers[1:], key=lambda n: phases[n].settle or 0.0)
+    failing = [n for n in numbers if _has_failure(phases[n])]
+    return sorted([*dict.fromkeys([0, numbers[-1], lowest, slowest, *failing])][:_MOST_SHOWN])
+
+
+def summarise(result: Result) -> Summary:
+    """The figures of a run."""
+    stays = list(_stays(result))
+    waits = [stay.first_byte for stay in stays if stay.is_newcomer]
+    return Summary(
+        sum(len(phase.events) for phase in result.phases),
+        tuple(map(_step, result.phases)),
+        tuple(sorted(wait for wait in waits if wait is not None)),
+        waits.count(None),
+        sum(stay.lost_bytes for stay in stays),
+        sum(stay.wrong_bytes for stay in stays),
+    )
+
+
+def _step(phase: PhaseResult) -> Step:
+    return Step(
+        phase.start,
+        phase.end,
+        sum(len(session.receivers) for session in phase.sessions),
+        sum(session.optimal_rate for session in phase.sessions),
+        sum(session.planned_rate for session in phase.sessions),
+    )
+
+
+def _has_failure(phase: PhaseResult) -> bool:
+    return any(r.status == "fail" for each in phase.sessions for r in each.receivers.values())
+
+
+@dataclass
+class _Stay:
+    """One receiver's time in one session."""
+
+    is_newcomer: bool
+    first_byte: float | None = None
+    lost_bytes: int = 0
+    wrong_bytes: int = 0
+
+
+def _stays(result: Result) -> Iterator[_Stay]:
+    present: dict[tuple[str, str], tuple[float, _Stay]] = {}
+    for phase in result.phases:
+        now = {(s.name, node): r for s in phase.sessions for node, r in s.receivers.items()}
+        for member in [member for member in present if member not in now]:
+            yield present.pop(member)[1]
+        for member, each in now.items():
+            since, stay = present.setdefault(member, (phase.start, _Stay(phase.start > 0)))
+            if stay.first_byte is not None or not stay.is_newcomer:
+                stay.lost_bytes += each.lost_bytes
+            elif each.first_byte is not None:
+                stay.first_byte = phase.start - since + each.first_byte
+            stay.wrong_bytes += each.wrong_bytes
+    yield from (stay for _, stay in present.values())
