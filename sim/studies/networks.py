@@ -2,9 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 import planner
+from planner.network.generators.cycles import SHAPES
 
 SIZES = (20, 50, 100, 200, 350, 500)
 QUICK_SIZES = (20, 40)
@@ -34,27 +33,12 @@ def strategy(
     return rate, rate * len(session.receivers) / sum(plan.load.values())
 
 
-def forced_cycles(receivers: int, seed: int) -> tuple[planner.Network, planner.Session]:
-    """One-way links of 1 Mbit/s on which every flow at the full rate has a dependency cycle.
-
-    Receiver i has all the symbols but the i-th directly. That one must enter a shared core at its
-    i-th edge and leave it at another. The core is a ring, or a knot of petals round one hub edge.
-    """
-    rng = np.random.default_rng(seed)
-    knotted, pairs = rng.random() < 0.5, []
-    for i in range(receivers):
-        pairs += [("s", f"u{i}"), (f"u{i}", f"in{i}"), (f"in{i}", f"out{i}")]
-        pairs += [(f"u{j}", f"t{i}") for j in range(receivers) if j != i]
-        if knotted:
-            pairs += [(f"out{i}", "p"), ("q", f"in{i}")]
-        else:
-            pairs.append((f"out{i}", f"in{(i + 1) % receivers}"))
-        pairs.append((f"out{(i + rng.integers(1, receivers)) % receivers}", f"t{i}"))
-    if knotted:
-        pairs.append(("p", "q"))
-    delays = rng.uniform(0, 0.03, len(pairs)).tolist()
-    links = (
-        planner.Link(*pair, 1e6, delay, duplex="one-way")
-        for pair, delay in zip(pairs, delays, strict=True)
+def forced_cycles(
+    receivers: int, seed: int, shape: str | None = None
+) -> tuple[planner.Network, planner.Session]:
+    """A `cycles` network of 1 Mbit/s links, and its session. Seeds take the shapes in turn."""
+    shape = shape or SHAPES[seed % len(SHAPES)]
+    network = planner.generate_network(
+        "cycles", shape=shape, receivers=receivers, seed=seed, min_capacity=1e6
     )
-    return planner.Network(tuple(links)), planner.Session("s", [f"t{i}" for i in range(receivers)])
+    return network, planner.Session("s", [f"t{i}" for i in range(receivers)])

@@ -5,7 +5,7 @@ from typing import Any
 
 from planner.common.units import format_rate
 from planner.network.formats.link_reader import DUPLEX_MEANINGS, ReadOptions
-from planner.network.generators.catalogue import generate_network
+from planner.network.generators.catalogue import MODELS, generate_network
 from planner.network.network import Network
 from sim.scenario.values import (
     Count,
@@ -20,7 +20,7 @@ from sim.scenario.values import (
 class GenerateSpec(Section):
     """A seeded network. Each model takes some of the parameters."""
 
-    model: Name = about("waxman, barabasi-albert, combination, ring, grid or fat-tree.", ...)
+    model: Name = about(f"One of {', '.join(MODELS)}.", ...)
     seed: Count | None = about("By default, the scenario's.")
     capacities: Name | None = about("constant, uniform, exponential or heavy-tailed.")
     min_capacity: Rate | None = None
@@ -32,6 +32,8 @@ class GenerateSpec(Section):
     k: Count | None = None
     rows: Count | None = None
     columns: Count | None = None
+    shape: Name | None = about("Of cycles: ring, knot or random.")
+    receivers: Count | None = None
 
 
 def generated(spec: GenerateSpec, defaults: ReadOptions, seed: int) -> Network:
@@ -43,11 +45,8 @@ def generated(spec: GenerateSpec, defaults: ReadOptions, seed: int) -> Network:
     if defaults.capacity is not None and "capacities" not in arguments:
         arguments.setdefault("min_capacity", defaults.capacity)
     network = generate_network(**arguments)
-    delay, duplex = defaults.delay or 0.0, defaults.duplex or "half"
-    links = tuple(
-        replace(link, delay=delay, loss=defaults.loss, queue=defaults.queue, duplex=duplex)
-        for link in network.links
-    )
+    duplex = defaults.duplex or network.links[0].duplex
+    links = tuple(map(replace(defaults, duplex=duplex).applied_to, network.links))
     low, high = (format_rate(pick(link.capacity for link in links)) for pick in (min, max))
     note = (
         f"The network is generated with seed {arguments['seed']}. Links have "

@@ -1,10 +1,13 @@
 from collections import Counter
 
 import networkx as nx
+import numpy as np
 import pytest
 from scipy import stats
 
-from planner import InputError, draw_sessions, generate_network
+import sim
+from planner import InputError, Session, draw_sessions, generate_network, make_plan
+from planner.network.generators.brite import barabasi_albert
 
 
 @pytest.mark.parametrize(
@@ -16,6 +19,8 @@ from planner import InputError, draw_sessions, generate_network
         ("ring", {"nodes": 7}, 7, 7),
         ("grid", {"rows": 3, "columns": 4}, 12, 17),
         ("fat-tree", {"k": 4}, 36, 48),
+        ("complete", {"nodes": 6}, 6, 15),
+        ("cycles", {"shape": "knot", "receivers": 3}, 15, 25),
     ],
 )
 def test_each_model_is_connected_and_of_its_size(model, shape, nodes, links):
@@ -52,3 +57,69 @@ def test_drawn_sessions_are_as_disjoint_as_possible():
 def test_a_wrong_parameter_is_named():
     with pytest.raises(InputError, match=r"no parameter 'node'.*Did you mean 'nodes'"):
         generate_network("ring", node=5)
+
+
+class CoarseDraws:
+    """Draws multiples of 1/8, which often fall right on the boundary between two nodes."""
+
+    def __init__(self):
+        self.rng = np.random.default_rng(1)
+        self.choice = self.rng.choice
+
+    def random(self, count):
+        return self.rng.integers(0, 8, count) / 8
+
+
+@pytest.mark.parametrize("m", [1, 2, 7])
+def test_barabasi_albert_draws_as_numpys_weighted_choice_does(m):
+    rng, degree, expected = np.random.default_rng(m), np.full(600, float(m)), []
+    rng.choice(10**6, 600, replace=False)
+    for new in range(m + 1, 600):
+        chosen = rng.choice(new, m, replace=False, p=degree[:new] / degree[:new].sum())
+        degree[chosen] += 1
+        expected += [(f"n{old}", f"n{new}") for old in chosen]
+    links = generate_network("barabasi-albert", nodes=600, m=m, seed=m).links
+    assert [(link.tail, link.head) for link in links[-len(expected) :]] == expected
+
+
+def test_a_draw_on_a_boundary_is_rounded_as_numpy_rounds_it():
+    draws, degree, expected = CoarseDraws(), np.ones(200), [("n0", "n1")]
+    draws.choice(10**6, 200, replace=False)
+    for new in range(2, 200):
+        running = np.cumsum(degree[:new] / degree[:new].sum())
+        [old] = np.searchsorted(running / running[-1], draws.random(1), side="right")
+        degree[old] += 1
+        expected.append((f"n{old}", f"n{new}"))
+    assert barabasi_albert(CoarseDraws(), 200, 1).pairs == expected
+
+
+@pytest.mark.parametrize(
+    ("shape", "expected"), [("ring", "simple-cycle"), ("knot", "knot"), ("random", "knot")]
+)
+@pytest.mark.parametrize("count", [2, 3, 6])
+def test_the_cycles_model_forces_its_class_at_the_full_rate(shape, expected, count):
+    network = generate_network("cycles", shape=shape, receivers=count, seed=count)
+    session = Session("s", [f"t{i}" for i in range(count)])
+    [plan] = make_plan(network, session, stop_after="streams").sessions
+    assert (plan.cycles, plan.planned_rate) == (expected, pytest.approx(count * 10e6))
+
+
+def test_defaults_go_on_generated_links_and_leave_the_rest_of_the_model():
+    def links(**defaults):
+        network = {"generate": {"model": "cycles"}, "defaults": defaults}
+        sessions = [{"source": "s", "receivers": ["t0"]}]
+        return sim.load_scenario({"network": network, "sessions": sessions}).network.links
+
+    given = links(jitter="1 ms", background="30%", cost=0.02)
+    assert {(e.jitter, e.background, e.cost, e.duplex) for e in given} == {
+        (0.001, 0.3, 0.02, "one-way")
+    }
+    assert len({link.delay for link in given}) > 5
+    assert {link.delay for link in links(delay=0)} == {0}
+
+
+def test_parameters_may_be_numpy_values_and_text():
+    given = generate_network("ring", nodes=np.int32(4), seed=np.int64(2), min_capacity="1 Mbps")
+    assert given == generate_network("ring", nodes=4, seed=2, min_capacity=1e6)
+    with pytest.raises(InputError, match="seed must be 0 or more"):
+        generate_network("ring", nodes=4, seed=-1)
