@@ -45,8 +45,11 @@ def generated(spec: GenerateSpec, defaults: ReadOptions, seed: int) -> Network:
     if defaults.capacity is not None and "capacities" not in arguments:
         arguments.setdefault("min_capacity", defaults.capacity)
     network = generate_network(**arguments)
-    duplex = defaults.duplex or network.links[0].duplex
-    links = tuple(map(replace(defaults, duplex=duplex).applied_to, network.links))
+    links = tuple(map(defaults.applied_to, network.links))
+    duplex = links[0].duplex
+    if defaults.delay is None and any(link.delay for link in network.links):
+        pairs = zip(links, network.links, strict=True)
+        links = tuple(replace(link, delay=drawn.delay) for link, drawn in pairs)
     low, high = (format_rate(pick(link.capacity for link in links)) for pick in (min, max))
     note = (
         f"The network is generated with seed {arguments['seed']}. Links have "
