@@ -26,6 +26,7 @@ class SessionPlan:
     load: the bit/s on each arc, before rounding.
     uncoded_rate: the best rate of the uncoded method, where one was asked for.
     code: stays None for a session whose rate is 0.
+    coding_proven: under `minimise: coding`, whether these streams need no fewer coding nodes.
     """
 
     session: Session
@@ -37,6 +38,7 @@ class SessionPlan:
     uncoded_rate: float | None = None
     streams: Streams | None = None
     code: Code | Rlnc | None = None
+    coding_proven: bool | None = None
 
     @property
     def planned_rate(self) -> float | None:

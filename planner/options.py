@@ -1,15 +1,18 @@
 """The choices that steer planning."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from planner.common.errors import require, require_choice
 from planner.common.limits import MAX_GENERATION, MAX_PACKET_BYTES, MAX_REDUNDANCY, MAX_STREAMS
+from planner.common.values import as_flag, as_share, as_time, as_whole, normalise, optional
 
 Stage = Literal["rate", "flows", "streams", "code"]
 Fairness = Literal["weighted", "equal", "max-min", "none"]
-Formulation = Literal["cuts", "literal"]
+Formulation = Literal["auto", "cuts", "literal"]
+Minimise = Literal["bandwidth", "cost", "delay", "coding"]
 Bandwidth = Literal["auto", "least", "near-least", "any"]
 Uncoded = Literal["trees", "widest-tree", "unicast"]
 Method = Literal["auto", "lif", "convolutional", "random", "rlnc", "sliding-window", "arq", Uncoded]
@@ -28,7 +31,11 @@ class PlanOptions:
     """How to plan.
 
     fairness: how sessions share links.
-    formulation: find the rate by generating cuts, or by the paper's LP as it is written.
+    formulation: `auto` picks the method that suits the problem. `cuts` generates cuts, and
+        `literal` solves the paper's LP as it is written.
+    minimise: what the flows save on, at the optimal rates.
+    headroom: the share of every link and node limit that the plan leaves idle.
+    time_limit: the seconds after which planning settles for the best that it has found.
     bandwidth: `auto` is `least` on small networks and `near-least` on large ones; `any` skips
         the second stage.
     method: a built-in coding method, or your own function of (streams, field, rng) that gives,
@@ -44,7 +51,10 @@ class PlanOptions:
     """
 
     fairness: Fairness = "weighted"
-    formulation: Formulation = "cuts"
+    formulation: Formulation = "auto"
+    minimise: Minimise = "bandwidth"
+    headroom: float = 0.0
+    time_limit: float | None = None
     bandwidth: Bandwidth = "auto"
     method: Method | Callable[..., Any] = "auto"
     field: int | None = None
@@ -59,19 +69,35 @@ class PlanOptions:
     window: int = 64
 
     def __post_init__(self) -> None:
+        normalise(
+            self,
+            headroom=as_share,
+            time_limit=optional(as_time),
+            efficiency=as_share,
+            field=optional(as_whole),
+            redundancy=optional(_as_redundancy),
+            systematic=as_flag,
+            max_streams=as_whole,
+            generation=as_whole,
+            packet_size=as_whole,
+            seed=as_whole,
+            window=as_whole,
+        )
+        require(0 <= self.headroom < 1, "headroom", self.headroom, "at least 0 and below 1")
+        in_time = self.time_limit is None or 0 < self.time_limit < math.inf
+        require(in_time, "time_limit", self.time_limit, "finite and above 0")
+        require_choice("minimise", self.minimise, get_args(Minimise))
         require_choice("fairness", self.fairness, get_args(Fairness))
         require_choice("formulation", self.formulation, get_args(Formulation))
         require_choice("bandwidth", self.bandwidth, get_args(Bandwidth))
         require_choice("feedback", self.feedback, get_args(Feedback))
         if self.redundancy is not None and self.redundancy != "auto":
-            fits = (
-                isinstance(self.redundancy, int | float) and 0 <= self.redundancy <= MAX_REDUNDANCY
-            )
+            fits = 0 <= self.redundancy <= MAX_REDUNDANCY
             require(fits, "redundancy", self.redundancy, f"auto, or from 0 to {MAX_REDUNDANCY}")
         if not callable(self.method):
             require_choice("method", self.method, get_args(Method))
         require(0 < self.efficiency <= 1, "efficiency", self.efficiency, "above 0 and at most 1")
-        require(isinstance(self.seed, int) and self.seed >= 0, "seed", self.seed, "a whole number")
+        require(self.seed >= 0, "seed", self.seed, "a whole number")
         for name, value, most in (
             ("field", 8 if self.field is None else self.field, 16),
             ("max_streams", self.max_streams, MAX_STREAMS),
@@ -79,5 +105,8 @@ class PlanOptions:
             ("window", self.window, MAX_GENERATION),
             ("packet_size", self.packet_size, MAX_PACKET_BYTES),
         ):
-            whole = isinstance(value, int) and 1 <= value <= most
-            require(whole, name, value, f"a whole number from 1 to {most:,}")
+            require(1 <= value <= most, name, value, f"a whole number from 1 to {most:,}")
+
+
+def _as_redundancy(value: Any, name: str) -> float | str:
+    return value if isinstance(value, str) and value == "auto" else as_share(value, name)

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 from planner.common.errors import InputError, did_you_mean, located
 from planner.common.files import write_json
+from planner.common.pictures import picture_of
 from planner.common.tables import html_table
 from planner.common.text import UserFile
+from planner.common.values import as_name, as_path
 from planner.decisions import Decisions, SessionPlan
 from planner.saved.reading import read_decisions
 from planner.saved.writing import describe_plan
@@ -53,7 +55,7 @@ class Plan(Decisions):
     def session(self, name: str) -> SessionPlan:
         """The plan of the session with this name."""
         by_name = {each.session.name: each for each in self.sessions}
-        if name not in by_name:
+        if (name := as_name(name, "name")) not in by_name:
             hint = did_you_mean(name, by_name) or f" The sessions are {', '.join(by_name)}."
             raise InputError(f"There is no session {name!r}.{hint}")
         return by_name[name]
@@ -80,15 +82,18 @@ class Plan(Decisions):
 
     def save(self, path: str | Path) -> None:
         """Write the plan as JSON."""
-        write_json(path, self.to_dict())
+        write_json(as_path(path, "path"), self.to_dict())
 
     def _repr_html_(self) -> str:
-        return html_table(f"Plan, up to the {self.stage}", self.rows())
+        return (picture_of(self) or "") + html_table(f"Plan, up to the {self.stage}", self.rows())
+
+    def _repr_svg_(self) -> str | None:
+        return picture_of(self)
 
 
 def load_plan(path: str | Path) -> Plan:
     """Read a plan that `Plan.save` or `codedflow plan --json` wrote."""
-    return plan_in(UserFile.read(path))
+    return plan_in(UserFile.read(as_path(path, "path")))
 
 
 def plan_in(file: UserFile) -> Plan:

@@ -40,14 +40,18 @@ def make_plan(
     *,
     stop_after: Stage = "code",
     keep: Sequence[SessionPlan] = (),
+    start_from: Plan | None = None,
+    progress: Callable[[str, float], None] | None = None,
 ) -> Plan:
     """Run the stages up to `stop_after`.
 
     The sessions in `keep` stay exactly as they were planned, and the others share what is left.
     """
     require_choice("stop_after", stop_after, _STAGES)
-    plan = find_rates(network, sessions, options, keep=keep)
+    plan = find_rates(network, sessions, options, keep=keep, start_from=start_from)
     for stage in (find_flows, round_streams, assign_codes)[: _STAGES.index(stop_after)]:
+        if progress:
+            progress("Planning", _STAGES.index(plan.stage) / len(_STAGES))
         plan = stage(plan)
     return plan
 
@@ -58,6 +62,7 @@ def find_rates(
     options: PlanOptions = _DEFAULTS,
     *,
     keep: Sequence[SessionPlan] = (),
+    start_from: Plan | None = None,
 ) -> Plan:
     """Find the highest fair rate of each session, and the links that limit it."""
     started = time.perf_counter()
@@ -175,7 +180,7 @@ def _advanced(
 
 
 def _shortfall(plan: SessionPlan, streams: Streams, options: PlanOptions) -> list[str]:
-    best = plan.optimal_rate if plan.uncoded_rate is None else plan.uncoded_rate
+    best = plan.uncoded_rate or plan.optimal_rate * (1 - options.headroom)
     if streams.rate >= best * options.efficiency * (1 - 1e-7):
         return []
     return [

@@ -23,7 +23,8 @@ class Problem:
     """Sessions that compete for a network. Every receiver can be reached from every source.
 
     `tail`, `head`, `channel` and `survival` are indexed by arc, and `capacity` by channel.
-    `capacity` is what can be *delivered*: the link's own, less its losses and what is reserved.
+    `capacity` is what can be *delivered*: the link's own, less its losses, its cross traffic, the
+    headroom and what is reserved.
     `hosts` marks the nodes that copy and code, and is None where all of them do.
     """
 
@@ -61,6 +62,7 @@ def pose(
     sessions: Sequence[Session],
     fairness: Fairness = "weighted",
     reserved: Iterable[Mapping[int, float]] = (),
+    headroom: float = 0.0,
 ) -> Problem:
     """Pose the problem, with the `reserved` loads (bit/s by arc) already taken.
 
@@ -74,8 +76,8 @@ def pose(
     channel = np.array([network.channel(arc) for arc in range(2 * len(links))], dtype=np.int64)
     survival = np.repeat([1.0 - link.loss for link in links], 2)
     whole = np.array([(link.capacity, link.capacity * (link.duplex == "full")) for link in links])
-    whole = whole.ravel() * survival
-    capacity = whole.copy()
+    whole = whole.ravel() * survival * np.repeat([1 - link.background for link in links], 2)
+    capacity = whole * (1 - headroom)
     for load in reserved:
         np.subtract.at(capacity, channel[list(load)], list(load.values()))
     capacity[capacity <= _SCRAP * whole] = 0.0

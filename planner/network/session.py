@@ -3,9 +3,20 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from planner.common.errors import InputError, require
+from planner.common.values import (
+    as_members,
+    as_name,
+    as_names,
+    as_number,
+    as_rate,
+    each_of,
+    optional,
+    regrouped,
+)
 from planner.network.network import Network
 
 
@@ -15,7 +26,8 @@ class Session:
 
     The session's rate is the sum over its sources, which split it by `shares` (default: equally).
     `weight` counts under weighted fairness. `paths` pins the flow: for each receiver, the same
-    number of paths, each a sequence of nodes from a source.
+    number of paths, each a sequence of nodes from a source. `rate` is the most that the session
+    wants, in bit/s.
     """
 
     sources: tuple[str, ...]
@@ -24,6 +36,7 @@ class Session:
     weight: float
     shares: tuple[float, ...]
     paths: Mapping[str, tuple[tuple[str, ...], ...]] | None
+    rate: float | None
 
     def __init__(
         self,
@@ -33,11 +46,17 @@ class Session:
         weight: float = 1.0,
         shares: Sequence[float] | None = None,
         paths: Mapping[str, Sequence[Sequence[str]]] | None = None,
+        rate: float | None = None,
     ) -> None:
-        sources, receivers = _distinct(sources, "source"), _distinct(receivers, "receiver")
+        sources, receivers = as_members(sources, receivers)
+        _require_distinct(sources, "source")
+        _require_distinct(receivers, "receiver")
+        name, weight = as_name(name, "name"), as_number(weight, "weight")
+        rate = optional(as_rate)(rate, "rate")
+        require(rate is None or 0 < rate < math.inf, "rate", rate, "finite and above 0")
         require(len(sources) > 0, "sources", sources, "at least one node")
         require(0 < weight < math.inf, "weight", weight, "a positive number")
-        shares = (1.0,) * len(sources) if shares is None else tuple(shares)
+        shares = (1.0,) * len(sources) if shares is None else each_of(as_number)(shares, "shares")
         require(
             len(shares) == len(sources) and all(0 < share < math.inf for share in shares),
             "shares",
@@ -49,14 +68,14 @@ class Session:
                 f"{sources[0]!r} is the only source of session {name!r}, so it has nothing to "
                 "receive. Take it out of the receivers."
             )
-        pinned = paths and {node: tuple(map(tuple, each)) for node, each in paths.items()}
         vars(self).update(
             sources=sources,
             receivers=receivers,
             name=name,
             weight=weight,
             shares=shares,
-            paths=pinned or None,
+            paths=optional(_as_paths)(paths, "paths") or None,
+            rate=rate,
         )
 
     @property
@@ -70,6 +89,17 @@ class Session:
         total = sum(self.shares)
         return tuple(share / total for share in self.shares)
 
+    def within(self, network: Network) -> "Session":
+        """The session, checked, with (0, 1) taken for one node if the network has such a node."""
+        sources = regrouped(self.sources, network.node_index)
+        receivers = regrouped(self.receivers, network.node_index)
+        session = self
+        if (sources, receivers) != (self.sources, self.receivers):
+            shares = self.shares[: len(sources)]
+            session = replace(self, sources=sources, receivers=receivers, shares=shares)
+        session.check_against(network)
+        return session
+
     def check_against(self, network: Network) -> None:
         """Raise an `InputError` unless every member is a node of the network."""
         for source in self.sources:
@@ -78,10 +108,16 @@ class Session:
             network.require_node(receiver, "receiver")
 
 
-def _distinct(nodes: str | Sequence[str], role: str) -> tuple[str, ...]:
-    names = (nodes,) if isinstance(nodes, str | int) else nodes
-    counts = Counter(map(str, names))
-    for name, count in counts.items():
+def _as_paths(paths: Any, name: str) -> dict[str, tuple[tuple[str, ...], ...]]:
+    require(isinstance(paths, Mapping), name, paths, "a mapping from receivers to their paths")
+
+    def as_nodes(path: Any, name: str) -> tuple[str, ...]:
+        return as_names([*path] if isinstance(path, str) else path, name)
+
+    return {as_name(node, name): each_of(as_nodes)(own, name) for node, own in paths.items()}
+
+
+def _require_distinct(names: Sequence[str], role: str) -> None:
+    for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"The {role} {name!r} is listed {count} times. List it once.")
-    return tuple(counts)

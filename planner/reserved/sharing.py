@@ -63,12 +63,14 @@ def _solve(
     network: Network, sessions: Sequence[Session], options: PlanOptions, reserved: Reserved
 ) -> tuple[dict[str, SessionPlan], Rates | None]:
     problem = physical = pose(network, sessions, options.fairness)
-    if loads := reserved.loads:
+    if reserved.loads or options.headroom:
         # A session for which nothing is left at one receiver gets nothing at all.
-        problem = pose(network, sessions, options.fairness, loads)
+        problem = pose(network, sessions, options.fairness, reserved.loads, options.headroom)
         problem = problem.only(n for n, s in enumerate(problem.sessions) if s in physical.sessions)
     rates = highest_rates(problem, options.formulation) if problem.sessions else None
-    return _rate_plans(sessions, physical, rates), rates
+    plans = _rate_plans(sessions, physical, rates)
+    whole = 1 - options.headroom
+    return {n: replace(p, optimal_rate=p.optimal_rate / whole) for n, p in plans.items()}, rates
 
 
 def _pin(rates: Rates) -> dict[str, Streams]:

@@ -42,6 +42,7 @@ class _Session(Part):
     weight: float
     shares: list[float]
     pinned: dict[str, list[list[str]]] | None = None
+    asked_bps: float | None = None
     optimal_bps: NonNegativeFloat
     bottleneck: list[_Price]
     weakest: str | None
@@ -52,6 +53,7 @@ class _Session(Part):
     stream_bps: NonNegativeFloat = 0.0
     routing: _Routing | None = None
     code: SavedCode | None = None
+    coding_proven: bool | None = None
 
 
 class _Plan(Part):
@@ -84,7 +86,13 @@ def read_decisions(document: Any) -> Decisions:
 
 def _session(network: Network, saved: _Session, stage: Stage) -> SessionPlan:
     session = Session(
-        saved.sources, saved.receivers, saved.name, saved.weight, saved.shares, saved.pinned
+        saved.sources,
+        saved.receivers,
+        saved.name,
+        saved.weight,
+        saved.shares,
+        saved.pinned,
+        saved.asked_bps,
     )
     session.check_against(network)
     arcs = [2 * each.link for each in saved.bottleneck] + [each.arc for each in saved.load or ()]
@@ -110,6 +118,7 @@ def _session(network: Network, saved: _Session, stage: Stage) -> SessionPlan:
         saved.uncoded_bps,
         streams,
         code,
+        coding_proven=saved.coding_proven,
     )
 
 

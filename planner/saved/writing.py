@@ -55,8 +55,12 @@ def _describe_session(network: Network, plan: SessionPlan) -> Document:
         "weakest": plan.weakest,
         "unreachable": [*plan.unreachable],
     }
+    if session.rate is not None:
+        document["asked_bps"] = session.rate
     if session.paths:
         document["pinned"] = {node: [*map(list, own)] for node, own in session.paths.items()}
+    if plan.coding_proven is not None:
+        document["coding_proven"] = plan.coding_proven
     if plan.uncoded_rate is not None:
         document["uncoded_bps"] = plan.uncoded_rate
     if plan.load is not None:

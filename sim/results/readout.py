@@ -9,11 +9,18 @@ from planner.codes.code import Code, Rlnc
 from planner.common.units import significant
 from planner.decisions import SessionPlan
 from planner.saved.writing import describe_bottleneck
+from sim.engine.protocol import Epoch
 from sim.engine.records import NEVER
 from sim.engine.simulation import Simulation
-from sim.engine.protocol import Epoch
-from sim.results.result import Limit, LinkResult, PhaseResult, ReceiverResult, Series, SessionResult, Status
-
+from sim.results.result import (
+    Limit,
+    LinkResult,
+    PhaseResult,
+    ReceiverResult,
+    Series,
+    SessionResult,
+    Status,
+)
 
 
 def read_phases(run: Simulation, events: Sequence[tuple[str, ...]]) -> tuple[PhaseResult, ...]:

@@ -10,10 +10,9 @@ from pydantic import ConfigDict, TypeAdapter
 from planner.common.documents import checked
 from planner.common.errors import located
 from planner.common.files import write_json
-from planner.plan import plan_from_dict
-from planner.plan import Plan
 from planner.common.tables import html_table
 from planner.common.text import decode, parse_json, read_bytes
+from planner.plan import Plan, plan_from_dict
 
 FORMAT = 1
 Verdict = Literal["pass", "fail", "inconclusive"]

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from planner.codes.code import Code
 from planner.common.errors import some_of
 from planner.common.units import format_rate, format_time
-from planner.plan import Plan
 from planner.decisions import SessionPlan
+from planner.plan import Plan
 from sim.results.result import PhaseResult, SessionResult, Status, Verdict
 
 

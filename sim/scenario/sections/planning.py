@@ -2,13 +2,22 @@
 
 from typing import Annotated, Any, get_args
 
-from planner.options import Bandwidth, Formulation, PlanOptions
+from pydantic import AfterValidator
+
+from planner.options import Bandwidth, Formulation, Minimise, PlanOptions
 from sim.scenario.values import (
+    Duration,
     Section,
+    Share,
+    about,
     choice,
 )
 
 _PLAN = PlanOptions()
+
+
+def _headroom(share: float) -> float:
+    return PlanOptions(headroom=share).headroom
 
 
 class PlanningSpec(Section):
@@ -16,6 +25,11 @@ class PlanningSpec(Section):
 
     formulation: Annotated[Formulation, choice(*get_args(Formulation))] = _PLAN.formulation
     bandwidth: Annotated[Bandwidth, choice(*get_args(Bandwidth))] = _PLAN.bandwidth
+    minimise: Annotated[Minimise, choice(*get_args(Minimise))] = _PLAN.minimise
+    headroom: Annotated[Share, AfterValidator(_headroom)] = about(
+        "The share of every link and node limit that the plan leaves idle.", _PLAN.headroom
+    )
+    time_limit: Duration | None = about("Settle for the best plan found in this time.")
 
 
 def describe_choices(section: type[Section], options: PlanOptions) -> dict[str, Any]:

@@ -14,8 +14,10 @@ from sim.scenario.values import (
     Name,
     Names,
     Positive,
+    Rate,
     Section,
     about,
+    exact_rate,
 )
 
 
@@ -28,6 +30,7 @@ class SessionSpec(Section):
     sources: Names | None = None
     receivers: Names | None = about("A list of nodes, or `all`.")
     weight: Positive = 1.0
+    rate: Rate | None = about("The most that the session wants.")
     shares: list[Positive] | dict[str, Positive] | None = about("Of the sources; equal by default.")
     paths: dict[str, list[list[Name]]] | None = about("Pins each receiver's paths, as nodes.")
     random_members: Count | None = about("Draws a source and receivers, this many in all.")
@@ -50,7 +53,8 @@ def build_sessions(
                 if any(each.name == name for each in sessions):
                     raise InputError(f"another session is named {name!r}. Give each its own name.")
                 if drawn:
-                    sessions.append(replace(drawn[copy], name=name, weight=spec.weight))
+                    session = replace(drawn[copy], name=name, weight=spec.weight, rate=spec.rate)
+                    sessions.append(session)
                 else:
                     raw = document.root["sessions"][number]
                     sessions.append(listed_session(spec, raw, network, name))
@@ -82,7 +86,7 @@ def listed_session(spec: SessionSpec, raw: dict[str, Any], network: Network, nam
     if isinstance(shares, dict):
         require(set(shares) == set(sources), "The keys of shares", list(shares), f"{sources}")
         shares = [shares[source] for source in sources]
-    session = Session(sources, receivers, name, spec.weight, shares, spec.paths)
+    session = Session(sources, receivers, name, spec.weight, shares, spec.paths, spec.rate)
     session.check_against(network)
     for node in spec.paths or ():
         require(node in receivers, "A key of paths", node, "one of the receivers")
@@ -98,6 +102,8 @@ def describe_session(session: Session) -> dict[str, Any]:
         "weight": session.weight,
         "shares": [*session.shares],
     }
+    if session.rate is not None:
+        document["rate"] = exact_rate(session.rate)
     if session.paths:
         document["paths"] = {node: [*map(list, own)] for node, own in session.paths.items()}
     return document
