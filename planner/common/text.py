@@ -107,9 +107,11 @@ def parse_json(text: str, **options: Any) -> Any:
     try:
         return json.loads(text, **options)
     except json.JSONDecodeError as error:
+        reason = f"{error.msg}. Fix it there, or check that the file is whole."
+        if text.startswith(("//", "/*", "#"), error.pos):
+            reason = "JSON has no comments. Remove the comment."
         raise InputError(
-            f"line {error.lineno}, column {error.colno}: this is not valid JSON: {error.msg}. "
-            "Fix it there, or check that the file is whole."
+            f"line {error.lineno}, column {error.colno}: this is not valid JSON: {reason}"
         ) from None
     except InputError:
         raise

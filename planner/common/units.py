@@ -21,7 +21,11 @@ _RATE_UNIT = re.compile(
 _TIMES = {
     "ns": 1e-9, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "usec": 1e-6, "ms": 1e-3, "msec": 1e-3,
     "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "min": 60.0, "h": 3600.0,
+    "nanoseconds": 1e-9, "microseconds": 1e-6, "µsec": 1e-6, "milliseconds": 1e-3, "millis": 1e-3,
+    "millisecond": 1e-3, "msecs": 1e-3, "secs": 1.0, "minutes": 60.0,
 }  # fmt: skip
+_SHARES = {"%": 0.01, "pct": 0.01, "percent": 0.01, "percentage": 0.01, "fraction": 1.0}
+_LENGTHS = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 _SIZES = {"b": 1, "byte": 1, "bytes": 1, "kb": 1000, "kib": 1024}
 _CURRENCY = re.compile(r"(?i)[$€£¥]|usd|eur|gbp")
 _VOLUMES = {"": 1e9, "mb": 1e6, "gb": 1e9, "tb": 1e12, "gib": 2**30, "tib": 2**40}
@@ -58,7 +62,8 @@ def parse_rate(text: str, unit: float = 1e6, decimal: str | None = None) -> floa
 def rate_unit(name: str) -> float:
     """The bit/s that a unit stands for. A capital B is bytes, as in MB/s."""
     match = _RATE_UNIT.fullmatch(name.strip())
-    if not match or not (match["prefix"] or (match["what"] and match["what"].lower() != "e")):
+    named = match and (match["prefix"] or match["what"].lower() not in ("", "e"))
+    if not match or not named or name.strip().lower() == "pps":  # packets, not petabits
         raise InputError(f"{name!r} is not a unit of rate. Use bps, kbps, Mbps, Gbps or Tbps.")
     if match["what"] == "B" and match["per"] not in ("ps", "/s", "/sec"):
         raise InputError(
@@ -106,6 +111,26 @@ def parse_share(text: str, unit: float = 1.0, decimal: str | None = None) -> flo
     return share
 
 
+def share_unit(name: str) -> float:
+    """The share that a unit such as % stands for."""
+    if name.strip().lower() not in _SHARES:
+        raise InputError(f"{name!r} is not a unit of a share. Use %, or fraction.")
+    return _SHARES[name.strip().lower()]
+
+
+def parse_length(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
+    """A length in km. A bare number counts in `unit` km."""
+    value, written = _split(text, decimal, "a length such as 40 km")
+    return _scaled(text, value, length_unit(written) if written else unit)
+
+
+def length_unit(name: str) -> float:
+    """The km that a unit stands for."""
+    if name.strip().lower() not in _LENGTHS:
+        raise InputError(f"{name!r} is not a unit of length. Use m, km or mi.")
+    return _LENGTHS[name.strip().lower()]
+
+
 def parse_cost(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
     """The price of a GB, in any one currency. A bare number is for 1/`unit` GB."""
     bare = _CURRENCY.sub("", text).strip()
@@ -116,38 +141,15 @@ def parse_cost(text: str, unit: float = 1.0, decimal: str | None = None) -> floa
 def cost_unit(name: str) -> float:
     """What turns a price in a unit such as "$/TB" into that of a GB."""
     volume = re.sub(r"(?i)^[\s_]*(/|per)[\s_]*", "", _CURRENCY.sub("", name)).strip().lower()
-    if volume not in _VOLUMES:
+    if volume not in _VOLUMES or not name.strip():
         raise InputError(f"{name!r} is not a unit of cost. Give the price of a GB, as in 0.02.")
     return 1e9 / _VOLUMES[volume]
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark that these numbers show beyond doubt, if they show just one."""
+    """The decimal mark that these numbers show beyond doubt;  `EITHER_MARK` if they show both."""
     marks = {match[1] for cell in cells if (match := _CLEARLY_DECIMAL.match(cell))}
-    return marks.pop() if len(marks) == 1 else None
-
-
-def rate_in_label(label: str) -> float | None:
-    """The one speed that free text such as "2x10Gb/s" or "OC48/STM16" gives, if it gives one."""
-    if re.search(r"[<>≤≥]|\b(below|above|under|over|up to|less|more|or)\b", label, re.IGNORECASE):
-        return None
-    if re.search(r"\d\s*(?:[kMGT][a-z/]*)?\s*(?:[-–/+]|to)\s*\d+(?:\.\d+)?\s*[kMGT]", label):
-        return None  # a range, or a choice
-    times = r"(?:(\d+)\s*[x×*]\s*)?"
-    stated = re.findall(
-        times
-        + r"(?<![\d.,])(\d+(?:\.\d+)?)\s*([kmgt])"
-        + r"(?:b(?:it)?s?(?:ps|/s(?:ec)?)?|b?e|ige?)?(?![a-z])",
-        label,
-        re.IGNORECASE,
-    )
-    speeds = {int(n or 1) * float(value) * _PREFIXES[prefix.lower()] for n, value, prefix in stated}
-    if not speeds:
-        carriers = re.findall(times + r"(?:(?<=[x×*])|(?<![a-z]))(oc|stm)[- ]?(\d+)", label.lower())
-        speeds = {
-            round(int(n or 1) * int(level) * _CARRIER_RATES[kind]) for n, kind, level in carriers
-        }
-    return float(speeds.pop()) if len(speeds) == 1 else None
+    return EITHER_MARK if len(marks) > 1 else next(iter(marks), None)
 
 
 def significant(value: float, digits: int) -> float:
@@ -158,7 +160,7 @@ def significant(value: float, digits: int) -> float:
 def format_rate(rate: float) -> str:
     """A rate with four digits and its unit."""
     rate = significant(rate, 4)
-    for factor, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+    for factor, prefix in ((1e15, "P"), (1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if rate >= factor:
             return f"{rate / factor:.4g} {prefix}bit/s"
     return f"{rate:.4g} bit/s"

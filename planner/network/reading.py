@@ -9,24 +9,14 @@ from typing import Any
 
 from planner.common.errors import InputError, located, require
 from planner.common.text import UserFile
-from planner.network.formats import (
-    brite,
-    gml,
-    graphml,
-    node_link,
-    repetita,
-    rocketfuel,
-    sndlib,
-    table,
-    xlsx,
-)
-from planner.network.formats.conversion import to_network
-from planner.network.formats.draft import Draft, DraftLink, DraftNode
-from planner.network.formats.link_reader import ReadOptions
+from planner.common.values import as_name, as_path, instance_of
+from planner.network.drafts.conversion import to_network
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.drafts.options import ReadOptions
+from planner.network.formats import node_link
+from planner.network.formats.catalogue import draft_of
+from planner.network.formats.syntax.properties import flattened
 from planner.network.network import Network
-
-# A table has no signature, so it comes last.
-_TEXT_FORMATS = (graphml, node_link, brite, repetita, sndlib, gml, rocketfuel, table)
 
 
 def read_network(path: str | Path, **options: Any) -> Network:
@@ -37,38 +27,39 @@ def read_network(path: str | Path, **options: Any) -> Network:
     duplex: "half", "full" or "one-way". By default one-way in a directed graph, else half.
     capacity_attribute, delay_attribute: the attribute or column to use, if its name is unusual.
     capacity_unit, delay_unit: the unit of bare numbers there, such as "kbps" or "ms".
+    format: what the file is, such as "matrix" or "inet", where its content cannot say.
     encoding: of a text file that is neither Unicode nor Windows-1252.
     allow_missing: leave a link that has no capacity at 0, with a warning, rather than fail.
     """
-    return network_in(UserFile.read(path), ReadOptions(**options))
+    return network_in(UserFile.read(as_path(path, "path")), ReadOptions.of(options))
 
 
-def network_in(file: UserFile, settings: ReadOptions) -> Network:
+def network_in(file: UserFile, options: ReadOptions) -> Network:
     """The network that a topology file holds."""
     with located(file.path), _collector_paused():
-        name, draft = _parse(file, settings.encoding)
-        draft.assumptions.insert(0, f"The file was read as: {name}.")
-        return to_network(draft, settings)
+        return to_network(draft_of(file, options), options)
 
 
 def from_networkx(graph: Any, **options: Any) -> Network:
     """Convert any networkx graph, with the options of `read_network`.
 
-    Edge attributes are read as in a file: a bare `capacity` is Mbit/s, and "10 Gbps" is understood.
-    Nodes are named by `str`.
+    Attributes are read as in a file: "10 Gbps" is understood, and a bare `capacity` is Mbit/s
+    unless the graph has a `capacity_unit`. Nodes are named by `str`.
     """
-    nodes = [
-        DraftNode(
-            str(node), node_link.as_text(data) | node_link.coordinates(data) | {"label": str(node)}
-        )
-        for node, data in graph.nodes(data=True)
-    ]
-    links = [
-        DraftLink(str(a), str(b), node_link.as_text(data), f"edge {a} – {b}", graph.is_directed())
-        for a, b, data in graph.edges(data=True)
-    ]
-    with located("The graph"):
-        return to_network(Draft(links, nodes), ReadOptions(**options))
+    require(hasattr(graph, "is_multigraph"), "graph", graph, "a networkx graph")
+    names = {node: as_name(node, "Each node") for node in graph}
+    with located("The graph"), _collector_paused():
+        nodes = [
+            DraftNode(name, flattened(data) | node_link.coordinates(data) | {"label": name})
+            for name, data in zip(names.values(), graph.nodes.values(), strict=True)
+        ]
+        directed = graph.is_directed()
+        links = [
+            DraftLink(names[a], names[b], flattened(data), f"edge {a} – {b}", directed)
+            for a, b, data in graph.edges(data=True)
+        ]
+        draft = Draft(links, nodes, graph=flattened(graph.graph))
+        return to_network(draft, ReadOptions.of(options))
 
 
 def as_network(network: Any, name: str = "network") -> Network:
@@ -86,7 +77,7 @@ def from_topohub(name: str, **options: Any) -> Network:
     except ImportError:
         raise InputError("TopoHub is not installed. Run: pip install topohub") from None
     try:
-        if not re.fullmatch(r"\w[\w-]*(/\w[\w.-]*)+", name):
+        if not re.fullmatch(r"\w[\w-]*(/\w[\w.-]*)+", instance_of(str)(name, "name")):
             raise KeyError(name)
         document = topohub.get(name)
     except (KeyError, OSError):
@@ -95,7 +86,7 @@ def from_topohub(name: str, **options: Any) -> Network:
             "topozoo/Abilene and gabriel/100/0."
         ) from None
     with located(f"TopoHub's {name}"):
-        return to_network(node_link.from_document(document), ReadOptions(**options))
+        return to_network(node_link.from_document(document), ReadOptions.of(options))
 
 
 @contextmanager
@@ -108,23 +99,3 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_on:
             gc.enable()
-
-
-def _parse(file: UserFile, encoding: str | None) -> tuple[str, Draft]:
-    data = file.data
-    if data.startswith(xlsx.SIGNATURE):
-        return xlsx.NAME, xlsx.parse(data)
-    if data.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise InputError(
-            "this is a gzip or an old Excel file. Unpack it, or save it as xlsx or CSV."
-        )
-    text, warnings = file.decoded(encoding)
-    reader = next((each for each in _TEXT_FORMATS if each.recognise(text)), None)
-    if reader is table and str(file.path).endswith("weights.intra"):
-        reader = rocketfuel  # whose names need not hold the plus signs that give it away
-    if reader is None:
-        known = ", ".join(each.NAME for each in (*_TEXT_FORMATS, xlsx))
-        raise InputError(f"its format is not one that is known. Use one of: {known}.")
-    draft = reader.parse(text)
-    draft.warnings += warnings
-    return reader.NAME, draft

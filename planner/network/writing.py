@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -9,12 +10,17 @@ from xml.etree import ElementTree
 from planner.common.errors import InputError
 from planner.common.files import write_text
 from planner.common.units import format_rate
+from planner.common.values import as_path
+from planner.network.formats.syntax import dot
+from planner.network.link import Attributes
 from planner.network.network import Network
 from planner.network.node_limits import NodeLimit
+from planner.network.reading import as_network
 
-Edge = tuple[str, str, Mapping[str, object]]
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
-_XML_TYPES = {str: "string", int: "long"}
+Edge = tuple[str, str, Attributes]
+_UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_XML_TYPES = {str: "string", int: "long", float: "double", bool: "boolean"}
+_WITH_UNIT = {"capacity": "capacity_bps", "delay": "delay_s", "jitter": "jitter_s"}
 
 
 def describe_network(network: Network) -> dict[str, Any]:
@@ -41,23 +47,17 @@ def _rates(limit: NodeLimit) -> dict[str, float | None]:
 
 
 def write_network(network: Network, path: str | Path) -> None:
-    """Write the nodes and links as .graphml, which `read_network` reads back, or as .dot."""
+    """Write a network as .graphml or .dot, with an edge for each link. `read_network` reads both.
+
+    The graph is directed if any link is one-way, and each edge's `duplex` says what it carries.
+    """
+    network, path = as_network(network), as_path(path, "path")
     if network.missing_capacities:
         raise InputError(
             f"Some links have no capacity to write to {path}. Give one with --capacity."
         )
-    edges = [
-        (
-            link.tail,
-            link.head,
-            {"capacity_bps": float(link.capacity), "delay_s": float(link.delay)}
-            | {"loss": float(link.loss), "queue": link.queue, "duplex": link.duplex}
-            | {"jitter_s": link.jitter or None, "background": link.background or None}
-            | {"cost": link.cost},
-        )
-        for link in network.links
-    ]
-    _write(network, edges, all(link.duplex == "one-way" for link in network.links), Path(path))
+    edges = [(link.tail, link.head, _with_units(link.attributes())) for link in network.links]
+    _write(network, edges, network.directed, path)
 
 
 def write_orientation(network: Network, load: Mapping[int, float], path: str | Path) -> None:
@@ -66,14 +66,22 @@ def write_orientation(network: Network, load: Mapping[int, float], path: str | P
     for arc, rate in sorted(load.items()):
         link = network.links[arc // 2]
         values = {"capacity_bps": rate, "whole_link_bps": link.capacity, "delay_s": link.delay}
+        values |= {} if link.cost is None else {"cost": link.cost}
         edges.append((*network.ends(arc), {name: float(value) for name, value in values.items()}))
     _write(network, edges, True, Path(path))
+
+
+def _with_units(attributes: Attributes) -> Attributes:
+    return {_WITH_UNIT.get(name, name): value for name, value in attributes.items()}
 
 
 def _write(network: Network, edges: Sequence[Edge], directed: bool, path: Path) -> None:
     writer = {".graphml": _graphml, ".dot": _dot, ".gv": _dot}.get(path.suffix.lower())
     if not writer:
         raise InputError(f"Cannot tell the format of {path}. End its name in .graphml or .dot.")
+    for node in network.nodes:
+        if _UNWRITABLE.search(node):
+            raise InputError(f"{path} cannot hold the control characters in {node!r}. Rename it.")
     write_text(path, writer(network, edges, directed))
 
 
@@ -82,37 +90,49 @@ def _graphml(network: Network, edges: Sequence[Edge], directed: bool) -> str:
     graph = ElementTree.Element("graph", edgedefault="directed" if directed else "undirected")
     declared = set()
 
-    def add(kind: str, identity: dict[str, str], values: Mapping[str, object]) -> None:
-        element = ElementTree.SubElement(graph, kind, identity)
+    def describe(element: ElementTree.Element, values: Attributes) -> None:
         for name, value in values.items():
-            if value is None:
-                continue
-            ElementTree.SubElement(element, "data", key=name).text = str(value)
+            ElementTree.SubElement(element, "data", key=name).text = _text(value)
             if name not in declared:
                 declared.add(name)
-                typed = {"attr.name": name, "attr.type": _XML_TYPES.get(type(value), "double")}
-                ElementTree.SubElement(root, "key", {"id": name, "for": kind, **typed})
+                typed = {"attr.name": name, "attr.type": _XML_TYPES[type(value)]}
+                ElementTree.SubElement(root, "key", {"id": name, "for": element.tag, **typed})
 
-    axes = ("Longitude", "Latitude") if network.geographic else ("x", "y")
-    for node in network.nodes:
-        if _NOT_IN_XML.search(node):
-            raise InputError(f"XML cannot hold the control characters in {node!r}. Rename it.")
-        point = dict(zip(axes, network.positions.get(node, ()), strict=False))
-        add("node", {"id": node}, {**point, **_rates(network.node_limits.get(node, NodeLimit()))})
+    describe(graph, network.graph_attributes())
+    for node, values in network.node_attributes().items():
+        describe(ElementTree.SubElement(graph, "node", id=node), values)
     for tail, head, values in edges:
-        add("edge", {"source": tail, "target": head}, values)
+        describe(ElementTree.SubElement(graph, "edge", source=tail, target=head), values)
     root.append(graph)
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="utf-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
 
 def _dot(network: Network, edges: Sequence[Edge], directed: bool) -> str:
-    def quoted(value: object) -> str:
-        return '"' + re.sub(r'(["\\])', r"\\\1", str(value)).replace("\n", r"\n") + '"'
+    def listed(values: Attributes) -> str:
+        pairs = ", ".join(f"{name}={_dot_value(value)}" for name, value in values.items())
+        return f" [{pairs}];" if pairs else ";"
 
-    lines = [f"  {quoted(node)};" for node in network.nodes]
+    lines = [f"  graph{listed(whole)}"] if (whole := network.graph_attributes()) else []
+    for node, values in network.node_attributes().items():
+        if "\\" in node:  # a name is drawn as a label is, in which a backslash escapes
+            values = {"label": node.replace("\\", "\\\\"), **values}
+        lines.append(f"  {dot.written(node)}{listed(values)}")
     for tail, head, values in edges:
-        shown = {"label": format_rate(float(str(values["capacity_bps"]))), **values}
-        listed = ", ".join(f"{k}={quoted(v)}" for k, v in shown.items() if v is not None)
-        lines.append(f"  {quoted(tail)} {'->' if directed else '--'} {quoted(head)} [{listed}];")
+        values = {"label": format_rate(float(values["capacity_bps"])), **values}
+        if directed and values.get("duplex", "one-way") != "one-way":
+            values["dir"] = "none"
+        arrow = "->" if directed else "--"
+        lines.append(f"  {dot.written(tail)} {arrow} {dot.written(head)}{listed(values)}")
     return "\n".join(["digraph {" if directed else "graph {", *lines, "}\n"])
+
+
+def _dot_value(value: str | float) -> str:
+    """Numbers stay unquoted, since networkx keeps the quotes. DOT's have no exponent."""
+    if isinstance(value, str):
+        return dot.written(value)
+    return format(Decimal(repr(value)), "f") if isinstance(value, float) else _text(value)
+
+
+def _text(value: str | float) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)

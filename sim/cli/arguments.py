@@ -33,6 +33,7 @@ _CAPACITY = option("--capacity", "RATE", "The capacity of links that have none, 
 _DUPLEX = option("--duplex", "MODE", "How links carry their directions: half, full or one-way.")
 _ATTRIBUTE = option("--capacity-attribute", "NAME", "The attribute or column with capacities.")
 _UNIT = option("--capacity-unit", "UNIT", "The unit of a file's bare capacities, as in kbps.")
+_FORMAT = option("--format", "NAME", "What a topology file is, where its content cannot say.")
 _OUT = option("--out", "DIR", "The folder for the results. By default, results/NAME.")
 _JOBS = Option(metavar="N", min=1, max=1024, help="Processes to use. By default, one a core.")
 _SCHEDULER = option("--scheduler", "ADDRESS", "Run on this Dask scheduler instead.")
@@ -50,6 +51,7 @@ class Input:
     duplex: Annotated[str | None, _DUPLEX] = None
     capacity_attribute: Annotated[str | None, _ATTRIBUTE] = None
     capacity_unit: Annotated[str | None, _UNIT] = None
+    format: Annotated[str | None, _FORMAT] = None
     settings: Settings = None
 
 

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from planner.common.errors import InputError, located
 from planner.common.files import require_writable
 from planner.common.text import UserFile
-from planner.network.formats import xlsx
+from planner.network.formats import node_link
+from planner.network.formats.tables import workbook
 from sim.cli.arguments import Input
 from sim.cli.terminal import warn
 from sim.scenario.document import Document, Flag, parse_value
@@ -31,7 +32,7 @@ def load(given: Input, to_run: bool = True) -> tuple[Scenario, Plan | None]:
     """The scenario that a command's arguments give, and its plan if INPUT is a saved one."""
     path, overrides, plan = locate(given.name), _overrides(given), None
     file = UserFile.read(path)
-    kind = _kind(file)
+    kind = _kind(file, "network.format" in overrides)
     if kind == "plan":
         scenario, plan = _saved_plan(file, overrides)
     elif kind == "scenario":
@@ -83,6 +84,7 @@ def _overrides(given: Input) -> dict[str, Any]:
         "network.duplex": Flag("--duplex", given.duplex),
         "network.capacity_attribute": Flag("--capacity-attribute", given.capacity_attribute),
         "network.capacity_unit": Flag("--capacity-unit", given.capacity_unit),
+        "network.format": Flag("--format", given.format),
     }
     overrides = {key: flag for key, flag in flags.items() if flag.value is not None}
     if bool(given.source) != bool(given.receivers or given.receiver):
@@ -96,11 +98,11 @@ def _overrides(given: Input) -> dict[str, Any]:
     return overrides | parse_overrides(given.settings)
 
 
-def _kind(file: UserFile) -> _Kind:
+def _kind(file: UserFile, has_format: bool) -> _Kind:
     path, data = Path(file.path), file.data
-    if path.suffix.lower() in (".yaml", ".yml") or not path.is_file():
+    if path.suffix.lower() in (".yaml", ".yml") or not (path.is_file() or has_format):
         return "scenario"  # a pipe, too
-    if data.startswith(xlsx.SIGNATURE):
+    if data.startswith(workbook.SIGNATURE):
         return "topology"
     with located(path):
         try:
@@ -111,7 +113,9 @@ def _kind(file: UserFile) -> _Kind:
             raise
         if re.match(r'\s*\{\s*["}]', text):
             return _kind_of_json(file.json)
-    return "scenario" if re.search(r"(?m)(^|[{,] *)(network|sessions) *:", text) else "topology"
+    # A scenario's key opens a mapping or a list, unlike a title such as "network: backbone".
+    keys = r"(?m)(^|[{,] *)(network|sessions) *: *($|[#{[&*!])"
+    return "scenario" if re.search(keys, text) else "topology"
 
 
 def _kind_of_json(document: Mapping[str, Any]) -> _Kind:
@@ -119,7 +123,8 @@ def _kind_of_json(document: Mapping[str, Any]) -> _Kind:
         raise InputError('this is a result. To run it again, save its "scenario" as a file.')
     if document.get("kind") == "plan":
         return "plan"
-    is_graph = document.keys() & {"nodes", "links", "edges"} and "sessions" not in document
+    parts = {*node_link.PARTS, *node_link.WRAPPERS, "collection"}
+    is_graph = document.keys() & parts and "sessions" not in document
     return "topology" if is_graph else "scenario"
 
 

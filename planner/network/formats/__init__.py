@@ -1,1 +1,1 @@
-"""Topology files, one module a format. Each has `recognise(text)` and `parse(text)`."""
+"""Topology files, one module a format. `catalogue.py` lists them, and says how to add one."""

@@ -2,10 +2,9 @@
 
 import re
 
-from planner.network.formats.draft import (
-    Draft,
-    DraftLink,
-    DraftNode,
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.formats.source import Source
+from planner.network.formats.syntax.lines import (
     data_lines,
     require_fields,
     require_total,
@@ -15,13 +14,13 @@ NAME = "BRITE"
 _SECTION = re.compile(r"\s*(Nodes|Edges):\s*\(\s*(\d{1,12})\s*\)")
 
 
-def recognise(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*Topology:\s*\(\s*\d+\s+Nodes", text[:4096], re.MULTILINE))
+def recognise(source: Source) -> bool:
+    return bool(re.search(r"^[ \t]*Topology:\s*\(\s*\d+\s+Nodes", source.head, re.MULTILINE))
 
 
-def parse(text: str) -> Draft:
+def parse(source: Source) -> Draft:
     nodes, links, declared, section = [], [], {}, ""
-    for line, content, fields in data_lines(text):
+    for line, content, fields in data_lines(source.text):
         if heading := _SECTION.match(content):
             section = heading[1]
             declared[section] = int(heading[2])

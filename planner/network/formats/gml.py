@@ -6,7 +6,11 @@ from typing import NamedTuple
 
 from planner.common.errors import InputError, located
 from planner.common.text import require_shallow
-from planner.network.formats.draft import Draft, DraftLink, DraftNode
+from planner.network.drafts.attributes import UNITS, understand
+from planner.network.drafts.direction import is_directed
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.formats.source import Source
+from planner.network.formats.syntax.properties import flattened
 
 NAME = "GML"
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[][]|[^\s[\]"]+|"')
@@ -18,37 +22,52 @@ class _Entry(NamedTuple):
     line: int
 
 
-def recognise(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*graph\s*\[", text, re.MULTILINE))
+def recognise(source: Source) -> bool:
+    opening = r"^[ \t]*graph\s*\[|\bgraph\s*\[[^[\]]{0,500}\b(node|edge)\s*\["
+    return bool(re.search(opening, source.head, re.MULTILINE | re.IGNORECASE))
 
 
-def parse(text: str) -> Draft:
-    graphs = [e.value for e in _entries(text) if e.key == "graph" and isinstance(e.value, list)]
+def parse(source: Source) -> Draft:
+    top = _entries(source.text)
+    graphs = [e.value for e in top if e.key.lower() == "graph" and isinstance(e.value, list)]
     if len(graphs) != 1:
         raise InputError(f"the file has {len(graphs)} graphs. Keep exactly one.")
-    directed = _attributes(graphs[0]).get("directed") == "1"
-    nodes, links = [], []
-    for key, value, line in graphs[0]:
-        if key in ("node", "edge") and isinstance(value, list):
-            found = _attributes(value)
-            for needed in ("id",) if key == "node" else ("source", "target"):
-                if needed not in found:
-                    raise InputError(f"line {line}: this {key} has no {needed}. Give it one.")
-            if key == "node":
-                nodes.append(DraftNode(found.pop("id"), found))
-            else:
-                ends = found.pop("source"), found.pop("target")
-                links.append(DraftLink(*ends, found, f"line {line}", directed))
-    return Draft(links, nodes)
+    parts = [
+        e for e in graphs[0] if e.key.lower() in ("node", "edge") and isinstance(e.value, list)
+    ]
+    graph = _attributes([e for e in graphs[0] if e.key.lower() not in ("node", "edge")])
+    draft = Draft(graph=graph, remarks=[graph.get("comment", "")])
+    nodes, directed = [], is_directed(graph)
+    for key, value, line in parts:
+        assert isinstance(value, list)
+        found = _attributes(value)
+        for needed in ("id",) if key.lower() == "node" else ("source", "target"):
+            if needed not in found:
+                raise InputError(f"line {line}: this {key} has no {needed}. Give it one.")
+        if key.lower() == "node":
+            nodes.append(DraftNode(found.pop("id"), found))
+        else:
+            ends = found.pop("source"), found.pop("target")
+            draft.links.append(DraftLink(*ends, found, f"line {line}", directed))
+    draft.nodes = nodes
+    return draft
 
 
 def _attributes(entries: list[_Entry]) -> dict[str, str]:
-    found = {}
-    for key, value, _ in entries:
-        if isinstance(value, str):
-            found[key] = value
-        elif key == "graphics":
-            found |= {name: at for name, at in _attributes(value).items() if name in ("x", "y")}
+    found = _nested(entries)
+    if isinstance(graphics := found.pop("graphics", None), dict):
+        found |= {name: at for name, at in graphics.items() if name in ("x", "y")}
+    return flattened(found)
+
+
+def _nested(entries: list[_Entry]) -> dict[str, object]:
+    found: dict[str, object] = {}
+    for key, value, line in entries:
+        if key == "graph" and isinstance(value, list):
+            raise InputError(f"line {line}: a graph stands inside another. Move its parts out.")
+        if found.get(key, value) != value and understand(key).meaning in (*UNITS, "tail", "head"):
+            raise InputError(f"line {line}: {key} is given twice. Keep one.")
+        found[key] = value if isinstance(value, str) else _nested(value)
     return found
 
 

@@ -1,49 +1,96 @@
-"""GraphML, as the Topology Zoo, networkx and yEd write it."""
+"""GraphML, as the Topology Zoo, networkx, yEd and Shadow write it."""
 
 import re
+from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
-from planner.common.errors import InputError
-from planner.network.formats.draft import Draft, DraftLink, DraftNode
-from planner.network.formats.xml import parse_xml
+from planner.common.errors import InputError, require_choice
+from planner.network.drafts.attributes import understand
+from planner.network.drafts.direction import flag
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.formats.source import Source
+from planner.network.formats.syntax.properties import flattened
+from planner.network.formats.syntax.xml import one_graph, parse_xml
 
 NAME = "GraphML"
+_SHADOW_UNITS = {"delay_unit": "ms", "upload_unit": "KiB/s", "download_unit": "KiB/s"}
+_IDENTITY = ("id", "source", "target", "directed")
 
 
-def recognise(text: str) -> bool:
-    return text.lstrip().startswith("<") and bool(re.search(r"<(\w+:)?graphml\b", text))
+class _Keys:
+    """The attributes that a document declares."""
 
+    def __init__(self, root: Element) -> None:
+        self._names: dict[tuple[str, str | None], str] = {}
+        self._defaults: dict[str, dict[str, str]] = {}
+        self._drawn = {key.get("id") for key in root.findall("key") if key.get("yfiles.type")}
+        for key in root.findall("key"):
+            name, owner = key.get("attr.name") or key.get("id", ""), key.get("for", "all")
+            self._names["all", key.get("id")] = self._names[owner, key.get("id")] = name
+            for kind in ("graph", "node", "edge") if owner == "all" else (owner,):
+                if (default := key.findtext("default")) is not None:
+                    self._defaults.setdefault(kind, {})[name] = default
 
-def parse(text: str) -> Draft:
-    root = parse_xml(text)
-    graphs = root.findall("graph")
-    if len(graphs) != 1:
-        raise InputError(f"the file has {len(graphs)} graphs. Keep exactly one.")
-    keys = root.findall("key")
-    names = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in keys}
-    defaults = {
-        kind: {
-            names[key.get("id")]: key.findtext("default", "")
-            for key in keys
-            if key.get("for", "all") in (kind, "all") and key.find("default") is not None
-        }
-        for kind in ("node", "edge")
-    }
-
-    def attributes(element: Element) -> dict[str, str]:
-        found = dict(defaults[element.tag])
+    def attributes(self, element: Element) -> dict[str, str]:
+        """What a graph, a node or an edge states."""
+        found = dict(self._defaults.get(element.tag, {}))
+        if element.tag == "edge":
+            found |= {name: text for name, text in element.items() if name not in _IDENTITY}
         for data in element.findall("data"):
-            found[names.get(data.get("key"), data.get("key", ""))] = data.text or ""
-            if (drawn := data.find(".//NodeLabel")) is not None:
+            key = data.get("key", "")
+            name = self._names.get((element.tag, key)) or self._names.get(("all", key), key)
+            found[name] = data.text or ""
+            if not len(data):
+                continue
+            drawn = data.find(".//NodeLabel" if element.tag == "node" else ".//EdgeLabel")
+            if drawn is not None:
                 found.setdefault("label", drawn.text or "")
+            elif key not in self._drawn:
+                found |= flattened({name: {child.tag: child.text for child in data}})
         return found
 
-    draft = Draft(nodes=[DraftNode(n.get("id", ""), attributes(n)) for n in root.iter("node")])
-    directed = str(graphs[0].get("edgedefault") == "directed").lower()
-    for number, edge in enumerate(root.iter("edge"), 1):
-        one_way = edge.get("directed", directed) in ("true", "1")
+
+def recognise(source: Source) -> bool:
+    return source.head.startswith("<") and bool(re.search(r"<(\w+:)?graphml\b", source.head))
+
+
+def parse(source: Source) -> Draft:
+    root = parse_xml(source.text)
+    graph, keys = one_graph(root), _Keys(root)
+    nodes = [DraftNode(node.get("id", ""), keys.attributes(node)) for node in root.iter("node")]
+    draft = Draft(nodes=nodes, graph=keys.attributes(root) | keys.attributes(graph))
+    draft.remarks = [each.text or "" for each in (*root.iterfind("*/desc"), *root.iterfind("desc"))]
+    if any("bandwidthup" in node.attributes for node in nodes):
+        draft.graph = _SHADOW_UNITS | draft.graph
+        draft.assumptions.append("Shadow's GraphML gives limits in KiB/s and latencies in ms.")
+    for edge, directed, units in _edges(graph, keys, False, {}):
+        place = f"edge {len(draft.links) + 1}"
+        if (one_way := flag(edge.get("directed", str(directed)))) is None:
+            raise InputError(f"{place}: directed is {edge.get('directed')!r}. Write true or false.")
         ends = edge.get("source", ""), edge.get("target", "")
-        draft.links.append(DraftLink(*ends, attributes(edge), f"edge {number}", one_way))
+        draft.links.append(DraftLink(*ends, {**units, **keys.attributes(edge)}, place, one_way))
     if root.find(".//hyperedge") is not None:
         draft.warnings.append("Hyperedges are not links, and were left out.")
+    arrows = {(each.get("source"), each.get("target")) for each in root.iter("Arrows")}
+    two_way = arrows and all((tail == "none") == (head == "none") for tail, head in arrows)
+    if two_way and not source.options.duplex and any(link.directed for link in draft.links):
+        draft.warnings.append(
+            "The file says that its links are one-way, as yEd always does, but they are not drawn "
+            "so. If they carry both directions, use --duplex half or --duplex full."
+        )
     return draft
+
+
+def _edges(
+    graph: Element, keys: _Keys, directed: bool, units: Mapping[str, str]
+) -> Iterator[tuple[Element, bool, Mapping[str, str]]]:
+    """Each edge in order, with the direction and the units of the innermost graph that holds it."""
+    if default := graph.get("edgedefault", "").strip().lower():
+        directed = require_choice("edgedefault", default, ("directed", "undirected")) == "directed"
+    for child in graph:
+        if child.tag == "edge":
+            yield child, directed, units
+        for inner in (child,) if child.tag == "graph" else child.findall("graph"):
+            stated = keys.attributes(inner).items()
+            own = {name: text for name, text in stated if "unit" in str(understand(name).meaning)}
+            yield from _edges(inner, keys, directed, {**units, **own})

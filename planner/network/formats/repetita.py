@@ -2,27 +2,27 @@
 
 import re
 
-from planner.network.formats.draft import (
-    Draft,
-    DraftLink,
-    DraftNode,
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.formats.source import Source
+from planner.network.formats.syntax.lines import (
     data_lines,
     require_fields,
     require_total,
 )
 
 NAME = "REPETITA"
+_TOO_SHORT = 300  # µs, or 60 km of fibre
 _SECTION = re.compile(r"\s*(NODES|EDGES)\s+(\d{1,12})\s*")
 
 
-def recognise(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*NODES[ \t]+\d+\s+label\b", text[:4096], re.MULTILINE))
+def recognise(source: Source) -> bool:
+    return bool(re.search(r"^[ \t]*NODES[ \t]+\d+\s+label\b", source.head, re.MULTILINE))
 
 
-def parse(text: str) -> Draft:
+def parse(source: Source) -> Draft:
     nodes: list[DraftNode] = []
     links, declared, section = [], {}, ""
-    for line, content, fields in data_lines(text):
+    for line, content, fields in data_lines(source.text):
         if fields[:2] in (["label", "x"], ["label", "src"]):
             continue
         if heading := _SECTION.fullmatch(content):
@@ -38,4 +38,18 @@ def parse(text: str) -> Draft:
             links.append(DraftLink(fields[1], fields[2], attributes, f"line {line}", True))
     require_total("nodes", declared.get("NODES"), len(nodes))
     require_total("edges", declared.get("EDGES"), len(links))
-    return Draft(links, nodes, ".", ["REPETITA gives bandwidth in kbit/s and delay in µs."])
+    draft = Draft(links, nodes, ".", weights=("weight",))
+    draft.assumptions.append("REPETITA gives bandwidth in kbit/s and delay in µs.")
+    if not source.options.delay_unit and 0 < (longest := _longest_delay(links)) < _TOO_SHORT:
+        draft.warnings.append(
+            f"No delay is above {longest:g} µs, which is too short for a wide-area network. Some "
+            "REPETITA files give milliseconds: if this one does, set network.delay_unit to ms."
+        )
+    return draft
+
+
+def _longest_delay(links: list[DraftLink]) -> float:
+    try:
+        return max((float(link.attributes["delay_us"]) for link in links), default=0.0)
+    except ValueError:
+        return 0.0  # converting the draft names the fault

@@ -2,24 +2,42 @@
 
 import re
 
-from planner.network.formats.draft import Draft, DraftLink, data_lines, require_fields
+from planner.network.drafts.draft import Draft, DraftLink
+from planner.network.formats.source import Source
+from planner.network.formats.syntax.lines import data_lines, first_lines, unexpected
 
 NAME = "Rocketfuel weights"
-_ARC = re.compile(r"\s*\S*[^\d\s]\d+\s+\S*[^\d\s]\d+\s+[\d.]+\s*")
+_ARC = re.compile(r"\S*[^\d\s]\d+\s+\S*[^\d\s]\d+\s+[\d.]+")
 
 
-def recognise(text: str) -> bool:
-    lines = [content for _, content, _ in data_lines(text[:20_000])]
-    # The last line may have been cut. The plus signs tell these from a table of capacities.
+def recognise(source: Source) -> bool:
+    return source.name.endswith("weights.intra") or has_routers(source)
+
+
+def has_routers(source: Source) -> bool:
+    """Whether the lines are arcs with a number. Plus signs tell them from a table's."""
+    lines = first_lines(source.head)
+    # The last line may have been cut.
     whole = all(len(line) < 200 and _ARC.fullmatch(line) for line in lines[:-1] or lines)
     return whole and any(re.search(r"[A-Za-z,]\+[A-Za-z]", line) for line in lines)
 
 
-def parse(text: str) -> Draft:
-    draft = Draft(assumptions=["The third column is a routing weight, not a capacity."])
-    for line, _, fields in data_lines(text):
-        require_fields(line, fields, "from, to, weight")
-        draft.links.append(
-            DraftLink(fields[0], fields[1], {"weight": fields[2]}, f"line {line}", True)
+def parse(source: Source) -> Draft:
+    draft = Draft(arcs(source, "weight"), decimal=".", weights=("weight",))
+    draft.assumptions.append("The third column is a routing weight, not a capacity.")
+    if "weight" not in source.name and not source.options.format:
+        draft.warnings.append(
+            "Rocketfuel's weights and latencies look alike, and the file's name does not say which "
+            "these are. If they are latencies, use --format rocketfuel-latencies."
         )
     return draft
+
+
+def arcs(source: Source, attribute: str) -> list[DraftLink]:
+    """The arcs, with the third column under this name."""
+    links = []
+    for line, content, fields in data_lines(source.text):
+        if len(fields) != 3:
+            raise unexpected(line, content, "FROM TO NUMBER")
+        links.append(DraftLink(fields[0], fields[1], {attribute: fields[2]}, f"line {line}", True))
+    return links

@@ -4,22 +4,28 @@ import re
 from xml.etree.ElementTree import Element
 
 from planner.common.errors import InputError
-from planner.network.formats.draft import Draft, DraftLink, DraftNode, require_fields
-from planner.network.formats.xml import parse_xml
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.formats.source import Source
+from planner.network.formats.syntax.lines import (
+    require_fields,
+)
+from planner.network.formats.syntax.xml import parse_xml
 
 NAME = "SNDlib"
 _SECTION = re.compile(r"\s*([A-Z_]+)\s*\(\s*")
 
 
-def recognise(text: str) -> bool:
-    if text.lstrip().startswith("<"):
-        return "networkStructure" in text or "sndlib" in text[:1000]
-    heading = re.search(r"^[ \t]*NODES[ \t]*\([ \t]*$", text, re.MULTILINE)
-    return text.lstrip().startswith("?SNDlib") or bool(heading)
+def recognise(source: Source) -> bool:
+    head = source.head
+    if head.startswith("<"):
+        return "networkStructure" in source.text or "sndlib" in head[:1000]
+    heading = re.search(r"^[ \t]*NODES[ \t]*\([ \t]*$", head, re.MULTILINE)
+    return head.startswith("?SNDlib") or bool(heading)
 
 
-def parse(text: str) -> Draft:
-    draft = _from_xml(parse_xml(text)) if text.lstrip().startswith("<") else _from_native(text)
+def parse(source: Source) -> Draft:
+    text = source.text
+    draft = _from_xml(parse_xml(text)) if source.head.startswith("<") else _from_native(text)
     draft.assumptions.append("Capacity is the pre-installed one; 0 there counts as missing.")
     return draft
 

@@ -1,186 +1,196 @@
-"""Tables of links, with commas, semicolons, tabs, bars or spaces between the columns."""
+"""Tables of links, in a workbook or with commas, semicolons, tabs, bars or spaces."""
 
-import csv
-import io
-import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from planner.common.errors import InputError, some_of
-from planner.common.units import EITHER_MARK, decimal_mark
-from planner.network.formats.attributes import understand
-from planner.network.formats.draft import Draft, DraftLink
+from planner.common.errors import InputError, counted, some_of
+from planner.network.drafts.attributes import UNITS, plain, understand
+from planner.network.drafts.draft import Draft, DraftLink, Unrecognised
+from planner.network.drafts.options import ReadOptions
+from planner.network.formats import foreign
+from planner.network.formats.source import Source
+from planner.network.formats.tables import columns, evidence
+from planner.network.formats.tables.blocks import Block, blocks, choose, several
+from planner.network.formats.tables.headers import Ends, end_columns
+from planner.network.formats.tables.rows import (
+    SPACES,
+    WHITESPACE,
+    Row,
+    Sheet,
+    is_quantity,
+    samples,
+    split,
+)
 
 NAME = "table"
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_LOOK_AHEAD = 50  # rows in which to find the header
-_QUANTITY = re.compile(r"[-+−]?[.,]?\d|nan$|inf$|(oc|stm)-?\d", re.IGNORECASE)
 
 
-class Row(NamedTuple):
-    """The cells on one line."""
-
-    line: int
-    cells: list[str]
+def recognise(source: Source) -> bool:
+    """A table has no signature, so `parse` weighs the evidence."""
+    return not foreign.likeness(source)
 
 
-def recognise(text: str) -> bool:
-    markup = text.lstrip().startswith("<") and text.rstrip().endswith(">")
-    return not markup and not re.search(r"[\x01-\x08]", text[:4096])
+def parse(source: Source) -> Draft:
+    if source.is_workbook:
+        return _from_sheets(source.sheets, source.options)
+    errors = []
+    for separator in _separators(source.text):
+        try:
+            return _from_sheets([split(source.text, separator)], source.options)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
 
 
-def parse(text: str) -> Draft:
-    sample = "\n".join(text.split("\n", 20 * _LOOK_AHEAD)[: 20 * _LOOK_AHEAD])
-    tried = {separator: _rows(sample, separator, strict=False) for separator in _SEPARATORS}
-    separator = next((each for each, rows in tried.items() if header_at(rows) is not None), None)
-    separator = separator or max(tried, key=lambda each: _tabular_rows(tried[each]))
-    draft = from_rows(_rows(text, separator, strict=True))
-    values = (value for link in draft.links for value in link.attributes.values())
-    draft.decimal = decimal_mark(values) or (EITHER_MARK if separator == ";" else None)
-    if separator == "," and draft.decimal == ".":
-        draft.decimal = None  # a quoted "1,000" is still asked about
-    return draft
+def _separators(text: str) -> list[str]:
+    """The likeliest separator. Tabs and spaces get mixed, so each of them has the others behind."""
+    sheets = samples(text)
+    unknown = {}
+    for sheet in sheets:
+        if headed := [block for block in blocks(sheet) if block.header and block.ends]:
+            names = headed[0].header.cells if headed[0].header else []
+            count = sum(bool(name) and not understand(name).meaning for name in names)
+            unknown[sheet.separator] = headed[0].ends[0].guessed, count
+    if not unknown:
+        return [max(sheets, key=_likeness).separator]
+    if (first := min(unknown, key=lambda each: unknown[each][0])) not in WHITESPACE:
+        return [first]
+    if first == "\t" and "\t\t" in text:  # spaces would move a name's words into an empty cell
+        unknown.pop(SPACES, None)
+    return sorted((each for each in unknown if each in WHITESPACE), key=unknown.__getitem__)
 
 
-def header_at(rows: Sequence[Row]) -> int | None:
-    """The index of the row that names both ends of a link."""
-    for index, row in enumerate(rows[:_LOOK_AHEAD]):
-        if any(_QUANTITY.match(cell) for cell in row.cells[2:]):
-            continue  # a link between nodes named a and b
-        meanings = {cell.casefold(): understand(cell).meaning for cell in row.cells}
-        ends = {cell for cell, meaning in meanings.items() if meaning in ("tail", "head")}
-        telling = any(len(cell) > 1 for cell in ends) or len(set(meanings.values()) - {None}) > 2
-        below = [len(each.cells) for each in rows[index + 1 : index + 2]]
-        # A title such as "Links from A to B" has the words, but not the shape.
-        fits = not below or below[0] >= len(row.cells) or len(set(meanings.values()) - {None}) > 2
-        if {"tail", "head"} <= set(meanings.values()) and telling and fits:
-            return index
-    return None
+def _likeness(sheet: Sheet) -> tuple[int, int, int]:
+    """How many rows look like links with a capacity, like links, and like rows at all."""
+    rows = [[*filter(None, row.cells)] for row in sheet.rows if not row.is_comment]
+    rows = [cells for cells in rows if len(cells) > 1]
+    named = [c for c in rows if all(evidence.is_name(cell, sheet.separator) for cell in c[:2])]
+    return sum(len(c) > 2 and is_quantity(c[2]) for c in named), len(named), len(rows)
 
 
-def from_rows(rows: Sequence[Row]) -> Draft:
-    """The links in rows of cells, under a header or in the order from, to, capacity."""
-    draft, rows = Draft(), _without_empty_columns(rows)
-    if (at := header_at(rows)) is not None:
-        names, above, body = _distinct(rows[at]), rows[:at], rows[at + 1 :]
-    else:
-        names, above, body = _without_header(rows, draft)
-    if above:
-        draft.assumptions.append(f"The text above line {rows[len(above)].line} is a title.")
-    tail, head = (_column(names, end) for end in ("tail", "head"))
-    others = [(at, name) for at, name in enumerate(names) if at not in (tail, head) and name]
-    if unknown := [repr(name) for _, name in others if not understand(name).meaning]:
+def _from_sheets(sheets: Sequence[Sheet], options: ReadOptions) -> Draft:
+    found = [block for sheet in sheets for block in blocks(sheet)]
+    block, others = choose(found, options.capacity_attribute)
+    draft = Draft(warnings=list(block.sheet.warnings))
+    if block.sheet.name:
+        draft.assumptions.append(f"The links are those on the sheet {block.sheet.name!r}.")
+    names, ends, rows = (_named if block.header else _unnamed)(block, options, draft)
+    chosen = {plain(name) for name in (options.capacity_attribute, options.delay_attribute) if name}
+    values = [(at, name) for at, name in enumerate(names) if name and at not in ends[:2]]
+    read = [at for at, name in values if understand(name).meaning or plain(name) in chosen]
+    numbers = [at for at in read if understand(names[at]).meaning in (*UNITS, "queue", None)]
+    columns.require_values(rows, [ends.tail, ends.head, *numbers])
+    draft.warnings += evidence.require_ends(rows, ends, len(names), block.sheet.separator)
+    for line, cells, *_ in rows:
+        attributes = {name: cells[at] for at, name in values}
+        draft.links.append(
+            DraftLink(cells[ends.tail], cells[ends.head], attributes, f"line {line}")
+        )
+    draft.decimal = block.sheet.decimal(row.cells[at] for row in rows for at in numbers)
+    if unknown := [repr(name) for at, name in values if at not in read]:
         draft.assumptions.append(f"Not read, unless named as an attribute: {some_of(unknown, 12)}.")
-    comments = [str(row.line) for row in body if _is_comment(row)]
-    for line, cells in body:
-        if cells == names or _is_comment(Row(line, cells)) or not "".join(cells).strip("-:= "):
-            continue  # a repeated header, or a rule
-        if len(cells) > len(names):
-            raise InputError(
-                f"line {line}: it has {len(cells)} cells where the table has {len(names)} columns. "
-                "Quote any cell that holds the separator, or name every column."
-            )
-        cells = cells + [""] * (len(names) - len(cells))
-        if not (cells[tail] and cells[head]):
-            raise InputError(
-                f"line {line}: {' '.join(cells).strip()[:80]!r} does not name both ends of a link. "
-                "Complete the row, or start it with # to leave it out."
-            )
-        attributes = {name: cells[at] for at, name in others}
-        draft.links.append(DraftLink(cells[tail], cells[head], attributes, f"line {line}"))
-    if comments:
-        draft.assumptions.append(f"Lines that start with # are comments: {some_of(comments)}.")
+    _account_for_the_rest(block, others, draft)
     return draft
 
 
-def tidy(line: int, cells: Sequence[str]) -> list[Row]:
-    """The row without spaces round its cells or empty cells at its end; nothing if it is empty."""
-    stripped = [re.sub(r'^="(.*)"$', r"\1", cell.strip().strip("\u200b\ufeff")) for cell in cells]
-    while stripped and not stripped[-1]:
-        stripped.pop()
-    return [Row(line, stripped)] if stripped else []
-
-
-def _rows(text: str, separator: str, strict: bool) -> list[Row]:
-    if separator == " ":
-        text = text.replace("\t", " ")
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = []
-    try:
-        for cells in reader:
-            rows += tidy(reader.line_num, _joined_units(cells) if separator == " " else cells)
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"line {reader.line_num}: {error}. Check the quotes.") from None
-    return rows
-
-
-def _joined_units(cells: Sequence[str]) -> list[str]:
-    """Undo the split that spaces make in "10 Gbps", "capacity (Gbps)" and "# from"."""
-    joined: list[str] = []
-    for cell in cells:
-        unit = re.fullmatch(r"(?i)[kmgt]i?(b|bit|byte)?s?(ps|/s)?|bps|bit/s|[mµun]?s|%", cell)
-        after_number = unit and len(joined) > 2 and re.fullmatch(r"[\d.,e+-]+", joined[-1])
-        if joined and (after_number or cell[:1] in ("(", "[") or joined == ["#"]):
-            joined[-1] += f" {cell}"
+def _named(block: Block, options: ReadOptions, draft: Draft) -> tuple[list[str], Ends, list[Row]]:
+    """The names of the columns, the ends among them, and the rows, under a header."""
+    assert block.header
+    names, rows = columns.under(block.header, block.rows, block.sheet.separator)
+    names = _distinct(names, block.header.line)
+    pairs = block.ends if block.ends[0].guessed else end_columns(names)
+    ends = max(pairs, key=lambda pair: len({row.cells[at] for row in rows for at in pair[:2]}))
+    if ends.guessed and not options.format:
+        evidence.require_links(rows, block.sheet.separator, has_header=True)
+    if understand(names[ends.tail]).meaning != "tail" or ends.guessed:
+        note = f"The columns {names[ends.tail]!r} and {names[ends.head]!r} are the ends."
+        if len(pairs) > 1:
+            draft.warnings.append(f"{note} If others are, name them from and to.")
         else:
-            joined.append(cell)
-    return joined
+            draft.assumptions.append(note)
+    return names, ends, rows
 
 
-def _without_empty_columns(rows: Sequence[Row]) -> Sequence[Row]:
+def _distinct(header: Sequence[str], line: int) -> list[str]:
+    """The names, where a column called just "unit" is that of the quantity before it."""
+    names = list(header)
+    if sum(understand(name).meaning == "unit" for name in names) > 1:
+        for at, name in enumerate(header[1:], 1):
+            if understand(name).meaning == "unit":
+                names[at] = f"{names[at - 1]} {name}"
+    for name, count in Counter(name.casefold() for name in names).items():
+        if count > 1 and understand(name).meaning not in (None, "kind", "label"):
+            raise InputError(f"line {line}: {count} columns are named {name!r}. Keep one.")
+    return names
+
+
+def _unnamed(block: Block, options: ReadOptions, draft: Draft) -> tuple[list[str], Ends, list[Row]]:
+    """As `_named`, with the columns in the order from, to, capacity."""
+    separator = block.sheet.separator
+    rows = _without_empty_columns(block.rows, separator)
+    block.title, rows = evidence.without_preamble(rows, separator)
+    if not rows:
+        raise Unrecognised("it looks like text, or a single column: no line names two nodes.")
+    if not options.format:
+        evidence.require_links(rows, separator, has_header=False)
+    width = max(len(row.cells) for row in rows)
+    names = ["from", "to", "capacity", *(f"column {n}" for n in range(4, width + 1))][:width]
+    draft.assumptions.append("The table has no header: its columns are from, to and capacity.")
+    if width > 3:
+        draft.warnings.append(
+            f"The table has {width} columns and no header, so the third is taken for the capacity "
+            "and those after it are not read. Name the columns to be sure."
+        )
+    for row in rows:
+        row.cells.extend([""] * (width - len(row.cells)))
+    return names, Ends(0, 1), rows
+
+
+def _without_empty_columns(rows: Sequence[Row], separator: str) -> Sequence[Row]:
+    if separator == "\t" and len({sum(map(bool, row.cells)) for row in rows[1:]}) == 1:
+        packed = ((row, [*filter(None, row.cells)]) for row in rows)
+        return [row._replace(cells=cells, width=len(cells)) for row, cells in packed]
     filled = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
     if filled == list(range(len(filled))):
         return rows
-    return [Row(line, [cells[at] for at in filled if at < len(cells)]) for line, cells in rows]
-
-
-def _tabular_rows(rows: Sequence[Row]) -> int:
-    return sum(len(row.cells) > 1 and not _is_comment(row) for row in rows)
-
-
-def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith("#")
-
-
-def _distinct(header: Row) -> list[str]:
-    for name, count in Counter(cell.casefold() for cell in header.cells).items():
-        if count > 1 and understand(name).meaning:
-            raise InputError(f"line {header.line}: {count} columns are named {name!r}. Keep one.")
-    return header.cells
-
-
-def _column(names: Sequence[str], end: str) -> int:
-    found = (at for at, name in enumerate(names) if understand(name).meaning == end)
-    return min(found, key=lambda at: understand(names[at]).rank)
-
-
-def _without_header(
-    rows: Sequence[Row], draft: Draft
-) -> tuple[list[str], Sequence[Row], Sequence[Row]]:
-    """Names for the columns, the rows above the links, and the links' rows."""
-    links = [
-        (at, row) for at, row in enumerate(rows) if len(row.cells) > 1 and not _is_comment(row)
-    ]
-    if not links:
-        raise InputError("no links were found. A table needs the columns from, to and capacity.")
-    first, top = links[0]
-    width = max(len(row.cells) for _, row in links)
-    if len(top.cells) > 2 and not _QUANTITY.match(top.cells[2]) and top.cells[2]:
-        if not all(understand(name).meaning for name in top.cells[2:]):
-            raise InputError(
-                f"line {top.line}: {' '.join(top.cells)[:80]!r} is neither a link nor a header "
-                "that is known. Name the columns from, to and capacity."
-            )
-        draft.assumptions.append(f"The columns {top.cells[0]!r} and {top.cells[1]!r} are the ends.")
-        return ["from", "to", *top.cells[2:]], rows[:first], rows[first + 1 :]
-    if width > 3 and any(len(row.cells) == 3 for _, row in links):
-        line = next(row.line for _, row in links if len(row.cells) > 3)
-        raise InputError(
-            f"line {line}: it has more cells than other rows, in a table with no header. Name the "
-            "columns, and quote any cell that holds the separator."
+    return [
+        row._replace(
+            cells=[row.cells[at] for at in filled if at < len(row.cells)],
+            width=sum(at < row.width for at in filled),
         )
-    draft.assumptions.append("The table has no header: its columns are from, to and capacity.")
-    extra = [f"column {number}" for number in range(4, width + 1)]
-    return ["from", "to", "capacity", *extra], rows[:first], rows[first:]
+        for row in rows
+    ]
+
+
+def _account_for_the_rest(block: Block, others: Sequence[Block], draft: Draft) -> None:
+    """Say what became of each line that is not a link."""
+    nodes = {end for link in draft.links for end in link[:2]}
+    title, comments, unread = list(block.title), list(block.comments), []
+    for other in others:
+        here = other.sheet is block.sheet
+        filled = [cells for row in other.rows if len(cells := [*filter(None, row.cells)]) > 1]
+        if here and not other.header and any(nodes.issuperset(cells[:2]) for cells in filled):
+            raise several([other, block])
+        of_numbers = sum(len(cells) > 2 and is_quantity(cells[-1]) for cells in filled) > 1
+        if other.ends or (here and (other.header or of_numbers)):
+            unread.append(str(other))
+        elif here:
+            title, comments = [*other.rows, *title], [*other.comments, *comments]
+    if unread:
+        draft.warnings.append(f"The links are the table {block}. Not read: {some_of(unread)}.")
+    if block.repeats:
+        lines = some_of([str(row.line) for row in block.repeats])
+        draft.warnings.append(f"The header is repeated at line {lines}. All rows are one network.")
+    counts = [cell for row in title for cell in row.cells if "".join(row.cells).isdecimal()]
+    fitting = {len(draft.links), *([len(nodes)] if len(counts) == 1 else ())}
+    if counts and set(counts).isdisjoint(map(str, fitting)):
+        draft.warnings.append(
+            f"The numbers above the table do not count its {counted(len(draft.links), 'link')}. "
+            "Check that the file is whole."
+        )
+    if title:
+        draft.assumptions.append(f"The text down to line {title[-1].line} is a title.")
+    if comments:
+        lines = some_of([str(row.line) for row in comments])
+        draft.assumptions.append(f"Lines that start with # are comments: {lines}.")
+    draft.remarks = [str(row) for row in (*title, *comments)]

@@ -8,9 +8,11 @@ from pydantic import Field
 
 from planner.common.errors import InputError, located
 from planner.common.text import UserFile
-from planner.network.formats.conversion import to_network
-from planner.network.formats.draft import Draft, DraftLink, DraftNode
-from planner.network.formats.link_reader import ReadOptions
+from planner.network.drafts.conversion import to_network
+from planner.network.drafts.doubts import unlikely_values
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.drafts.options import ReadOptions
+from planner.network.formats.catalogue import FORMATS, format_named
 from planner.network.network import DUPLEX_MODES, Duplex, Link, Network
 from planner.network.node_limits import NodeLimit, matched, require_match
 from planner.network.reading import from_topohub, network_in
@@ -32,11 +34,20 @@ from sim.scenario.values import (
     choice,
     exact_rate,
     exact_time,
+    single,
 )
 
 Opener = Callable[[str], UserFile]  # gives the file that a scenario names
 _Duplex = Annotated[Duplex, choice(*DUPLEX_MODES)]
 _ORIGINS = ("links", "file", "generate", "topohub")
+
+
+def _format(name: str) -> str:
+    format_named(name)
+    return name
+
+
+_Format = Annotated[str, single(_format, "matrix")]
 
 
 class LinkSpec(Section):
@@ -92,6 +103,7 @@ class NetworkSpec(Section):
 
     links: list[LinkSpec] | None = None
     file: Name | None = about("A topology file, relative to the scenario.")
+    format: _Format | None = about(f"What the file is, if it cannot be told: {', '.join(FORMATS)}.")
     generate: GenerateSpec | None = None
     topohub: Name | None = about("A name such as sndlib/germany50.")
     duplex: _Duplex | None = about("By default half, or one-way in a directed file.")
@@ -131,6 +143,8 @@ class NetworkBuilder:
                 f"{place('network')}: it has {' and '.join(origins) or 'no links'}. Give exactly "
                 "one of links, file, generate and topohub."
             )
+        if spec.format and not spec.file:
+            raise InputError(f"{place('network', 'format')}: only a file has a format. Remove it.")
         if spec.links is not None:
             network = self._inline(spec.links, ("network", "links"), spec.nodes or ())
         elif spec.file and not place("network"):  # it was named on the command line
@@ -205,7 +219,8 @@ class NetworkBuilder:
     def _fetched(self, opener: Opener) -> Network:
         spec = self._spec
         if spec.generate:
-            return generated(spec.generate, ReadOptions(**self._options), self._seed)
+            network = generated(spec.generate, ReadOptions(**self._options), self._seed)
+            return replace(network, warnings=(*network.warnings, *unlikely_values(network.links)))
         if spec.topohub:
             return from_topohub(spec.topohub, **self._options)
         return network_in(opener(str(spec.file)), ReadOptions(**self._options))

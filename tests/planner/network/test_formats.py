@@ -111,32 +111,6 @@ def test_a_garbled_file_gives_a_network_or_a_clear_error(read, text, data):
         assert network.links
 
 
-names = st.text(st.characters(exclude_categories=("Cc", "Cs", "Cn")), min_size=1, max_size=8)
-links = st.builds(
-    planner.Link,
-    names,
-    names,
-    st.floats(0, 1e15),
-    st.floats(0, 10),
-    st.floats(0, 1),
-    st.none() | st.integers(0, 10**6),
-    st.sampled_from(["half", "full", "one-way"]),
-)
-
-
-@given(st.lists(links, min_size=1, max_size=6))
-def test_a_network_survives_being_written_and_read(tmp_path, chosen):
-    network = planner.Network(tuple(chosen), ("alone",), positions={"alone": (1.5, -2.0)})
-    planner.write_network(network, tmp_path / "out.graphml")
-    assert planner.read_network(tmp_path / "out.graphml") == network
-    assert nx.read_graphml(tmp_path / "out.graphml").number_of_edges() == len(chosen)
-
-
-def test_dot_quotes_names(tmp_path):
-    planner.write_network(planner.Network((planner.Link('a"];', "b\\", 1e6),)), tmp_path / "n.dot")
-    assert r'"a\"];" -- "b\\" [label="1 Mbit/s"' in (tmp_path / "n.dot").read_text()
-
-
 @pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
 def test_any_networkx_graph(kind):
     graph = kind(

@@ -1,6 +1,9 @@
 """XML without namespaces or entity expansion, for the formats that use it."""
 
 import io
+from collections import deque
+from collections.abc import Iterator
+from typing import IO
 from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
@@ -11,12 +14,19 @@ from planner.common.text import require_shallow
 
 def parse_xml(text: str) -> Element:
     """The root element."""
-    depth, root = 0, Element("")
+    return deque(elements(io.StringIO(text.lstrip())), maxlen=1)[0]
+
+
+def elements(file: IO[str] | IO[bytes]) -> Iterator[Element]:
+    """Each element as it ends."""
+    depth = 0
     try:
-        for event, root in ElementTree.iterparse(io.StringIO(text.lstrip()), ("start", "end")):
+        for event, element in ElementTree.iterparse(file, ("start", "end")):
             depth += 1 if event == "start" else -1
             require_shallow(depth)
-            root.tag = root.tag.rpartition("}")[2]
+            if event == "end":
+                element.tag = element.tag.rpartition("}")[2]
+                yield element
     except DefusedXmlException:
         raise InputError(
             "the file declares XML entities, which are never expanded. Write their text in place."
@@ -27,4 +37,11 @@ def parse_xml(text: str) -> Element:
             f"line {error.position[0]}: this is not valid XML: {reason}. Fix it there, or check "
             "that the file is whole."
         ) from None
-    return root
+
+
+def one_graph(root: Element) -> Element:
+    """The document's graph."""
+    graphs = root.findall("graph")
+    if len(graphs) != 1:
+        raise InputError(f"the file has {len(graphs)} graphs. Keep exactly one.")
+    return graphs[0]

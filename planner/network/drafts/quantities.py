@@ -1,0 +1,109 @@
+"""Numbers in attributes, in the unit that the user, the link, the name or the graph gives them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+
+from planner.common import units
+from planner.common.errors import InputError
+from planner.network.drafts.attributes import UNITS, as_unit, by_meaning, plain, stated, unit_in
+from planner.network.drafts.draft import Draft
+from planner.network.drafts.options import ReadOptions
+
+_PARSERS: dict[str, Callable[[str, float, str | None], float]] = {
+    "capacity": units.parse_rate,
+    "delay": units.parse_time,
+    "distance": units.parse_length,
+    "loss": units.parse_share,
+    "jitter": units.parse_time,
+    "background": units.parse_share,
+    "cost": units.parse_cost,
+    "upload": units.parse_rate,
+    "download": units.parse_rate,
+}
+_RATES = ("capacity", "upload", "download")
+# Where a file says nothing of the first quantity's unit, it has that of the second.
+_MEASURED_LIKE = {"jitter": "delay", "upload": "capacity", "download": "capacity"}
+
+
+class Quantities:
+    """Reads a draft's numbers.
+
+    bare: for each meaning, how many numbers had no unit from anywhere.
+    used: the attributes that were read.
+    faults: for each attribute, why some of its values were passed over.
+    """
+
+    def __init__(self, draft: Draft, options: ReadOptions) -> None:
+        self._decimal = draft.decimal
+        self.bare: Counter[str] = Counter()
+        self.used: set[str] = set()
+        self.faults: dict[str, list[str]] = defaultdict(list)
+        given = {"capacity": options.capacity_unit, "delay": options.delay_unit}
+        self._chosen = {meaning: UNITS[meaning](unit) for meaning, unit in given.items() if unit}
+        self._graph: dict[str, float] = {}
+        self.graph_units: set[str] = set()
+        graph = stated(draft.graph)
+        names = by_meaning(tuple(graph))
+        for meaning in UNITS:
+            name = names.get(f"{meaning} unit") or _common_unit(meaning, names)
+            if name and (unit := as_unit(graph[name], meaning)):
+                self._graph[meaning] = unit
+                self.graph_units.add(name)
+
+    def read(self, meaning: str, name: str, values: Mapping[str, str]) -> float:
+        """The value of one of a link's or a node's attributes, in bit/s, seconds or km."""
+        self.used.add(name)
+        text = values[name]
+        try:
+            unit = self._unit(meaning, name, values)
+            if not unit and text.rstrip()[-1] in "0123456789." and text.lstrip()[0] not in "oOsS":
+                self.bare[meaning] += 1
+            usual = 1e6 if meaning in _RATES else 1.0
+            return _PARSERS[meaning](text, unit or usual, self._decimal)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    def count(self, name: str, values: Mapping[str, str]) -> int:
+        """The value of an attribute that is a whole number."""
+        self.used.add(name)
+        return units.parse_count(values[name], self._decimal)
+
+    def _unit(self, meaning: str, name: str, values: Mapping[str, str]) -> float | None:
+        beside, named = self._beside(meaning, name, values), unit_in(name, meaning)
+        if meaning in self._chosen:
+            return self._chosen[meaning]
+        if beside and named and beside != named:
+            raise InputError("its name and its unit column give different units. Keep one.")
+        like = _MEASURED_LIKE.get(meaning, meaning)
+        inherited = self._graph.get(meaning) or self._chosen.get(like) or self._graph.get(like)
+        return beside or named or inherited
+
+    def _beside(self, meaning: str, name: str, values: Mapping[str, str]) -> float | None:
+        """The unit that another attribute of the same link gives."""
+        holder, certain = _unit_holder(meaning, name, tuple(values))
+        if not holder:
+            return None
+        unit = as_unit(values[holder], meaning)
+        if certain and not unit:
+            UNITS[meaning](values[holder])  # to raise its error
+        if unit:
+            self.used.add(holder)
+        return unit
+
+
+def _common_unit(meaning: str, names: Mapping[str, str]) -> str | None:
+    """An attribute called just "unit" is a capacity's or a delay's, as its value shows."""
+    return names.get("unit") if meaning in ("capacity", "delay") else None
+
+
+@lru_cache(maxsize=4096)
+def _unit_holder(meaning: str, name: str, names: tuple[str, ...]) -> tuple[str | None, bool]:
+    """The attribute that may hold this one's unit, and whether its name says so."""
+    for other in names:
+        if plain(other) in (f"{plain(name)}unit", f"{plain(name)}units"):
+            return other, True
+    found = by_meaning(names)
+    if (holder := found.get(f"{meaning} unit")) and holder != "LinkSpeedUnits":
+        return holder, True
+    return _common_unit(meaning, found), False

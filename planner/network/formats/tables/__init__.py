@@ -1,0 +1,1 @@
+"""Rows and columns as people save them, in text files and in workbooks."""

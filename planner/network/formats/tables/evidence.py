@@ -1,0 +1,175 @@
+"""Whether rows are links at all. Any text splits into rows and cells, so that proves nothing."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from planner.common.errors import InputError, some_of
+from planner.network.drafts.attributes import BLANKS, plain
+from planner.network.drafts.draft import Unrecognised
+from planner.network.formats.tables.headers import Ends
+from planner.network.formats.tables.rows import ERROR_VALUE, WHITESPACE, Row, is_quantity
+
+ADD_HEADER = "If the rows are links, put the header from, to, capacity above them."
+_TOTALS = {
+    "total", "totals", "subtotal", "sum", "average", "mean", "grandtotal", "summe", "gesamt",
+}  # fmt: skip
+_NOT_A_NAME = re.compile(r"[{}<>=;|\t\"]|  |^\W+$|[:,]$|^[-+−]\d|^\d*[.,]\d+$|^\d+[-/]\d+[-/]\d+")
+_HOLDS_A_CELL = re.compile(r"(?i).+[\s;,|]\d[\d.,]*\s?([kmgt]?(bps|bit/s|b/s))?")
+_LONGEST_PREAMBLE = 6  # rows
+_FEWEST_TO_JUDGE = 3  # rows
+
+
+def is_name(cell: str, separator: str) -> bool:
+    """Whether a cell looks like a node's name, where no header says that it is one."""
+    odd = _NOT_A_NAME.search(cell) or (separator in WHITESPACE[1:] and "," in cell)
+    return bool(cell) and len(cell) <= 100 and not odd
+
+
+def require_ends(rows: Sequence[Row], ends: Ends, columns: int, separator: str) -> list[str]:
+    """Raise an `InputError` for a row that is no link. Return warnings about those in doubt."""
+    uses = Counter(row.cells[at] for row in rows for at in ends[:2])
+    has_values = any(sum(map(bool, row.cells)) > 2 for row in rows)
+    strays = []
+    for row in rows:
+        tail, head = row.cells[ends.tail], row.cells[ends.head]
+        if not (tail and head) or ERROR_VALUE.fullmatch(tail) or ERROR_VALUE.fullmatch(head):
+            raise _no_link(row, "does not name both ends of a link")
+        cut_short = bool(separator) and row.width < columns
+        last = row.cells[row.width - 1] if cut_short else ""
+        if last in (tail, head) and uses[last] == 1 and _HOLDS_A_CELL.fullmatch(last):
+            raise _no_link(row, "has too few cells, or another separator than the header")
+        if uses[tail] == uses[head] == 1 and len(rows) > 1:
+            bare = cut_short and has_values and sum(map(bool, row.cells)) == 2
+            if bare or plain(tail) in _TOTALS:
+                raise _no_link(row, "is not like the other rows, and names none of their nodes")
+            strays.append(f"{tail} – {head} (line {row.line})")
+        elif cut_short and has_values and row is rows[0] and _counts(row, len(rows) - 1):
+            raise _no_link(row, "could be a link, or the counts of nodes and links")
+    if strays and len(rows) >= _FEWEST_TO_JUDGE:
+        return [f"Check that these rows are links, since they touch no other: {some_of(strays)}."]
+    return []
+
+
+def _no_link(row: Row, cause: str) -> InputError:
+    return InputError(f"{row.fault(cause)}. Complete the row, or start it with # to leave it out.")
+
+
+def _counts(row: Row, links: int) -> bool:
+    cells = [*filter(None, row.cells)]
+    return all(map(str.isdecimal, cells)) and str(links) in cells
+
+
+def without_preamble(rows: Sequence[Row], separator: str) -> tuple[list[Row], list[Row]]:
+    """The titles and count lines at the top of a table that has no header, and the other rows."""
+    start = 0
+    while start < len(rows) and _is_preamble(rows, start, separator):
+        start += 1
+    return list(rows[:start]), list(rows[start:])
+
+
+def _is_preamble(rows: Sequence[Row], at: int, separator: str) -> bool:
+    row = rows[at]
+    if sum(map(bool, row.cells)) == 1:
+        return True
+    if len(row.cells) > 2 or at > _LONGEST_PREAMBLE:
+        return False
+    rest = rows[at + 1 :]
+    if not rest or any(len(each.cells) < 3 for each in rest):
+        return False
+    nodes = {cell for each in rest for cell in each.cells[:2]}
+    if row.cells[0].isdigit() and row.cells[1].isdigit():
+        return _counts_both(row, len(rest), len(nodes))
+    return separator in WHITESPACE and nodes.isdisjoint(row.cells)
+
+
+def _counts_both(row: Row, links: int, nodes: int) -> bool:
+    """Whether the row could count these links and nodes. Some nodes may have no link."""
+    if not _counts(row, links):
+        return False
+    others = [*filter(None, row.cells)]
+    others.remove(str(links))
+    return str(nodes) in others or (len(others) == 1 and float(others[0]) >= nodes)
+
+
+def require_links(rows: Sequence[Row], separator: str, has_header: bool) -> None:
+    """Raise `Unrecognised` unless rows whose first two cells would be the ends look like links."""
+    for row in rows:
+        if len(row.cells) < 2 or not all(is_name(cell, separator) for cell in row.cells[:2]):
+            raise _unlike("text", row.fault("does not start with the names of two nodes"))
+    if not has_header:
+        _require_alike(rows, separator)
+    tails, heads = ({row.cells[at] for row in rows} for at in (0, 1))
+    two_columns = all(len(row.cells) == 2 for row in rows)
+    if len(rows) >= _FEWEST_TO_JUDGE or (two_columns and separator in WHITESPACE):
+        parts = _parts(rows)
+        scattered = parts > 1 and (tails.isdisjoint(heads) or parts > len(rows) / 2 + 0.5)
+        if scattered or (len(rows) == 1 and not has_header):
+            raise _unlike("a list of something else", "its rows share too few names to join up")
+    if (
+        len(rows) >= _FEWEST_TO_JUDGE
+        and not has_header
+        and (two_columns or separator in WHITESPACE)
+    ):
+        uses = Counter(cell for row in rows for cell in row.cells[:2])
+        for row in (rows[0], rows[-1]):
+            if uses[row.cells[0]] == uses[row.cells[1]] == 1 and not row.cells[0].isdigit():
+                raise _unlike("text", row.fault("names none of the other rows' nodes"))
+
+
+def _require_alike(rows: Sequence[Row], separator: str) -> None:
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    numeric = all(cell.isdigit() for row in rows for cell in row.cells[:2])
+    widest = max(len(row.cells) for row in rows)
+    for row in rows:
+        third = row.cells[2] if len(row.cells) > 2 else ""
+        if third.lower() not in BLANKS and not is_quantity(third):
+            cause = "is neither a link nor a header that is known"
+            raise _unlike("text, or a table of something else", row.fault(cause))
+        # Only a missing capacity may shorten a row.
+        short = len(row.cells) == 2 and widest == 3 and (row.width > 2 or not numeric)
+        padded = separator not in WHITESPACE[1:] and len(row.cells) > 3 and row.width >= widest
+        if len(row.cells) < widest and not (short or padded):
+            odd = row if width == widest else next(r for r in rows if len(r.cells) == widest)
+            odd = odd if row is not rows[0] or len(rows) > 2 else rows[1]
+            more = "more" if len(odd.cells) == widest else "fewer"
+            raise _unlike(
+                "an adjacency list, or several tables",
+                f"line {odd.line}: it has {more} cells than other rows, and there is no header",
+            )
+    nodes = len({cell for row in rows[1:] for cell in row.cells[:2]})
+    if (widest == 2 or len(rows) > 4) and _counts_both(rows[0], len(rows) - 1, nodes):
+        cause = "could be a link, or the counts of nodes and links"
+        raise Unrecognised(f"{rows[0].fault(cause)}. If it counts, start it with #. {ADD_HEADER}")
+    if numeric and widest > 3 and len(rows) >= _FEWEST_TO_JUDGE:
+        _require_no_grid(rows, widest)
+
+
+def _require_no_grid(rows: Sequence[Row], width: int) -> None:
+    if width > 6:
+        raise _unlike("a grid of numbers", f"it has {width} columns, and is not square")
+    numbered = [row.cells[0] for row in rows] in (
+        [str(n) for n in range(first, len(rows) + first)] for first in (0, 1)
+    )
+    seconds, thirds = ({row.cells[at] for row in rows if len(row.cells) > 2} for at in (1, 2))
+    if numbered and len(thirds) > 1 and len(thirds & seconds) >= len(thirds) / 2:
+        raise _unlike("a numbered list", "its first column may count the rows and not name an end")
+
+
+def _parts(rows: Sequence[Row]) -> int:
+    """How many separate networks the rows would make."""
+    leader: dict[str, str] = {}
+
+    def find(node: str) -> str:
+        while (above := leader.setdefault(node, node)) != node:
+            leader[node] = node = leader[above]
+        return node
+
+    for row in rows:
+        tail, head = find(row.cells[0]), find(row.cells[1])
+        leader[tail] = head
+    return sum(node == above for node, above in leader.items())
+
+
+def _unlike(likeness: str, reason: str) -> Unrecognised:
+    return Unrecognised(f"{reason}. It looks like {likeness}, not a table of links. {ADD_HEADER}")

@@ -1,0 +1,168 @@
+"""Text as rows of cells, under each of the separators that people use."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from planner.common.errors import InputError
+from planner.common.units import EITHER_MARK, decimal_mark
+
+GAPS, SPACES = "  ", " "  # with GAPS, a single space is part of a cell
+SEPARATORS = ("\t", ";", "|", ",", GAPS, SPACES)
+WHITESPACE = ("\t", GAPS, SPACES)
+ERROR_VALUE = re.compile(r"#(N/A|NV|(DIV/0|REF|VALUE|NUM|NULL|SPILL|CALC|WERT|BEZUG)!|NAME\?)")
+_SAMPLE = 300  # lines
+_QUANTITY = re.compile(
+    r"[-+−$€£]?[.,]?\d[\d.,_'’\s]*(e[-+]?\d+)?\s?[a-zµμ%/$€£]{0,9}|nan|[-+]?inf|(oc|stm)-?\d+c?",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(r"(?i)[kmgt]i?(b|bit|byte)?s?(ps|/s)?|bps|bit/s|[mµμun]?s|%|km")
+_CELLS = {
+    GAPS: re.compile(r'"(?:[^"]|"")*"(?!\S)|[^ \t]+(?: [^ \t]+)*'),
+    SPACES: re.compile(r'"(?:[^"]|"")*"(?!\S)|[^ \t]+'),
+}
+
+
+class Number(str):
+    """A workbook's cell that holds a number, and so shows nothing about decimal marks."""
+
+
+class Faulty(str):
+    """A workbook's cell with no usable value. It is an error only in a column that is read."""
+
+    reason = ""
+
+
+class Row(NamedTuple):
+    """The cells on one line, without the empty ones at its end, which `width` counts too.
+
+    `text` is the line itself, where its layout may say which column a cell is in.
+    """
+
+    line: int
+    cells: list[str]
+    width: int
+    after_gap: bool = False
+    text: str = ""
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, self.cells))
+
+    @property
+    def is_comment(self) -> bool:
+        first = self.cells[0]
+        return first.startswith(("#", "//", "%")) and not ERROR_VALUE.fullmatch(first)
+
+    @property
+    def is_rule(self) -> bool:
+        return self.cells[-1][0] in "-:=+_─" and not "".join(self.cells).strip("-:=+_─ ")
+
+    def fault(self, cause: str) -> str:
+        """The start of an error about this row."""
+        return f"line {self.line}: {str(self)[:80]!r} {cause}"
+
+
+class Sheet(NamedTuple):
+    """A workbook's sheet, which has a name, or a text, which has a separator."""
+
+    rows: list[Row]
+    separator: str = ""
+    name: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def decimal(self, cells: Iterable[str]) -> str | None:
+        """The decimal mark that these of its cells show."""
+        mark = decimal_mark(cell for cell in cells if not isinstance(cell, Number))
+        if self.separator in (",", "") and mark == ".":
+            return None  # a quoted "1,000" is still asked about
+        return mark or (EITHER_MARK if self.separator == ";" else None)
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether a cell is a number, with or without a unit."""
+    return cell.isdigit() or (len(cell) < 60 and bool(_QUANTITY.fullmatch(cell)))
+
+
+def samples(text: str) -> list[Sheet]:
+    """The first lines under each separator that they may have."""
+    sample = "\n".join(text[: 2**18].split("\n", _SAMPLE)[:_SAMPLE])
+    declared = re.match(r'"?sep=([\t;|,])', sample)
+    present = [each for each in SEPARATORS if each in sample or each == SPACES]
+    if "\t" in present and GAPS not in present:
+        present.insert(-1, GAPS)
+    return [split(sample, each, strict=False) for each in ([declared[1]] if declared else present)]
+
+
+def split(text: str, separator: str, strict: bool = True) -> Sheet:
+    """The rows of a text."""
+    if separator in (GAPS, SPACES):
+        return Sheet(tidy(_spaced(text, separator)), separator)
+    return Sheet(tidy(_delimited(text, separator, strict)), separator)
+
+
+def tidy(lines: Iterable[tuple[int, Sequence[str], str]]) -> list[Row]:
+    """The rows that are not empty, with no spaces round their cells."""
+    rows, after_gap = [], False
+    for line, raw, text in lines:
+        cells = [_trimmed(cell) if type(cell) is str else cell for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells, len(raw), after_gap, text))
+        after_gap = not cells
+    return rows
+
+
+def _trimmed(cell: str) -> str:
+    cell = cell.strip().strip("\u200b\ufeff")
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
+
+
+def _delimited(text: str, separator: str, strict: bool) -> Iterator[tuple[int, list[str], str]]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if strict and reader.line_num > line and _swallows_rows(cells, separator):
+                raise csv.Error("a quote that opens here takes in the rows below")
+            yield line, cells, ""
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"line {line}: {error}. Check the quotes.") from None
+
+
+def _swallows_rows(cells: Sequence[str], separator: str) -> bool:
+    inner = (line for cell in cells for line in cell.split("\n")[1:])
+    return any(line.count(separator) >= max(len(cells) - 1, 1) for line in inner)
+
+
+def _spaced(text: str, separator: str) -> Iterator[tuple[int, list[str], str]]:
+    for line, content in enumerate(text.split("\n"), 1):
+        yield line, [cell for cell, _, _ in spans(content, separator)], content
+
+
+def spans(content: str, separator: str) -> list[tuple[str, int, int]]:
+    """The cells between spaces, each with the columns of text in which it starts and ends."""
+    found: list[tuple[str, int, int]] = []
+    for match in _CELLS[separator].finditer(content):
+        cell = match[0]
+        if found and cell.partition(" ")[0] == "#" and not found[0][0].startswith("#"):
+            break  # a comment at the end of a row
+        if len(cell) > 1 and cell[0] == cell[-1] == '"':
+            cell = cell[1:-1].replace('""', '"')
+        if found and match.start() == found[-1][2] + 1 and _belongs_before(cell, found):
+            found[-1] = f"{found[-1][0]} {cell}", found[-1][1], match.end()
+        else:
+            found.append((cell, *match.span()))
+    return found
+
+
+def _belongs_before(cell: str, found: Sequence[tuple[str, int, int]]) -> bool:
+    """Whether a space has split "10 Gbps", "capacity (Gbps)" or "# from"."""
+    before = found[-1][0]
+    if cell[:1] in ("(", "[") or (before == "#" and len(found) == 1):
+        return before[:1] not in ("(", "[")
+    return len(found) > 2 and bool(_UNIT.fullmatch(cell) and re.fullmatch(r"[\d.,e+-]+", before))
