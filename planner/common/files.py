@@ -5,7 +5,7 @@ import json
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from planner.common.values import as_path
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _REMEDY = "Choose a folder that exists and can be written to."
+_scratch_files: set[Path] = set()
 
 
 def require_writable(path: str | Path) -> None:
@@ -32,12 +33,21 @@ def replacing(path: str | Path) -> Iterator[Path]:
     target = Path(path).resolve()  # through a symbolic link, which stays
     scratch = target.with_name(f".{uuid.uuid4().hex}.part")
     with writing(target):
+        _scratch_files.add(scratch)
         scratch.touch()
         try:
             yield scratch
             scratch.replace(target)
         finally:
             scratch.unlink(missing_ok=True)
+            _scratch_files.discard(scratch)
+
+
+def remove_scratch_files() -> None:
+    """For a process that must end at once, inside `replacing`."""
+    for scratch in list(_scratch_files):
+        with suppress(OSError):
+            scratch.unlink()
 
 
 @contextmanager

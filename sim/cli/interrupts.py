@@ -9,8 +9,10 @@ import threading
 import time
 from typing import Any
 
+from planner.common.files import remove_scratch_files
+
 INTERRUPTED = 130
-_GRACE = 3.0  # seconds for Python to notice, before the process just ends
+_GRACE = 1.0  # seconds for Python to notice, before the process just ends
 
 
 class Interrupts:
@@ -38,10 +40,11 @@ class Interrupts:
             sys.__unraisablehook__(unraisable)
 
     def _watch(self) -> None:
-        """A solver runs no handler until it is done. No output file is open while one works."""
+        """A solver runs no handler until it is done."""
         while (heard := self._heard.recv(1)) and heard[0] not in (signal.SIGINT, signal.SIGTERM):
             pass
         time.sleep(_GRACE)
         if heard and not self.happened:
+            remove_scratch_files()
             os.write(2, b"Interrupted.\n")
             os._exit(INTERRUPTED)

@@ -75,7 +75,7 @@ def show_summaries(kind: str, summaries: Mapping[str, str], as_json: bool) -> No
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """Yield a function to tell of progress. A bar shows on a terminal, once the work is slow."""
     columns = (
-        TextColumn("{task.description}"),
+        TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
         TimeRemainingColumn(),
@@ -86,9 +86,9 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         appear.start()
 
     def report(doing: str, share: float) -> None:
-        if doing != bar.tasks[0].description:
-            bar.reset(task, description=doing)
-        bar.update(task, completed=share)
+        if doing.partition(":")[0] != bar.tasks[0].description.partition(":")[0]:
+            bar.reset(task)  # other work, and not just more detail
+        bar.update(task, description=printable(doing), completed=share)
 
     try:
         yield report
