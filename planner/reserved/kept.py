@@ -1,26 +1,134 @@
-"""Which sessions can stay exactly as they were planned, after a change."""
+"""Which sessions can go on as they were planned after a change, with newcomers grafted on."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
+
+from planner.codes.assignment import assign_code
+from planner.codes.code import Code, Rlnc
+from planner.common.arrays import Floats
+from planner.common.errors import InputError
 from planner.decisions import Decisions, SessionPlan
-from planner.network.loads import fullness
+from planner.flows.problem import pose
 from planner.network.network import Network
 from planner.network.session import Session
+from planner.options import PlanOptions, uncoded
+from planner.reserved.grafting import Graft
+from planner.reserved.room import Room
+from planner.reserved.sharing import share_around
+from planner.streams.latency import arc_latencies
+from planner.streams.streams import Streams, Term
 
 
-def still_valid(
-    plan: Decisions, network: Network, sessions: Sequence[Session]
-) -> list[SessionPlan]:
-    """The running sessions whose members are the same and whose streams still fit, oldest first."""
-    kept: list[SessionPlan] = []
-    members = {node for session in sessions for node in session.members}
-    for each in plan.sessions:
-        may_reconnect = each.unreachable and network != plan.network
-        if each.session not in sessions or not each.code or not each.streams or may_reconnect:
+def carry_over(plan: Decisions, network: Network, sessions: Sequence[Session]) -> list[SessionPlan]:
+    """The plans of the running sessions that can keep their rates, to pass as `keep`.
+
+    Sessions that are untouched come first in their claim to the network, and then the oldest.
+    """
+    options, members = plan.options, [node for each in sessions for node in each.members]
+    if network.hosts is not None:
+        network = replace(network, hosts=tuple(dict.fromkeys([*network.hosts, *members])))
+    hosts = None if network.hosts is None else set(network.hosts)
+    room = Room(network, options.headroom)
+    served = {each.name: each.receivers for each in pose(network, sessions).sessions}
+    now = {each.name: each for each in sessions}
+
+    kept: dict[str, SessionPlan] = {}
+    changed: list[tuple[SessionPlan, Graft]] = []
+    for each in sorted(plan.sessions, key=lambda each: each.session not in sessions):
+        name, old = each.session.name, each.streams
+        if not (old and each.code and name in served and _same_source(each.session, now[name])):
             continue
-        relays = {stream.tail for stream in each.streams.streams}
-        can_relay = network.hosts is None or relays <= members.union(network.hosts)
-        shares = fullness(network, [other.carried for other in (*kept, each)])
-        if can_relay and max(shares.values(), default=0.0) <= 1 + 1e-7:
-            kept.append(each)
-    return kept
+        if each.session == now[name] and set(served[name]) != set(old.paths):
+            continue  # links have failed or come back, so the rate may have to change
+        graft = Graft(old, served[name], hosts)
+        streams = graft.streams()
+        if not room.try_to_take(streams.streams, old.stream_rate):
+            continue
+        if each.session == now[name] and streams.streams == old.streams:
+            kept[name] = each
+        else:
+            changed.append((each, graft))
+
+    grafted = []
+    for each, graft in changed:
+        may_mix = not uncoded(options.method)
+        grown = graft.grow(room, _arc_costs(network, options), may_mix)
+        streams = graft.streams()
+        running = [other.streams for other in kept.values() if other.streams]
+        if grown and (code := _code(each, graft, streams, running, network, options)):
+            session = now[each.session.name]
+            kept[session.name] = replace(each, session=session, streams=streams, code=code)
+            grafted.append(session.name)
+        else:
+            room.take(streams.streams, -streams.stream_rate)
+    for name in grafted:
+        kept[name] = _with_optimum(kept[name], list(kept.values()), network, options)
+    return list(kept.values())
+
+
+def _same_source(before: Session, after: Session) -> bool:
+    """Whether they differ in their receivers at most."""
+    return (
+        before.sources == after.sources
+        and after.paths in (None, before.paths)
+        and replace(before, receivers=after.receivers, paths=after.paths) == after
+    )
+
+
+def _arc_costs(network: Network, options: PlanOptions) -> Floats:
+    """What a new stream should spare, with a mean near 1, and never 0."""
+    measure = {"cost": "cost", "delay": "delay"}.get(options.minimise)
+    costs = np.array([getattr(link, measure) or 0.0 if measure else 1.0 for link in network.links])
+    return np.repeat(costs / (costs.mean() or 1.0) + 1e-3, 2)
+
+
+def _code(
+    before: SessionPlan,
+    graft: Graft,
+    streams: Streams,
+    others: Sequence[Streams],
+    network: Network,
+    options: PlanOptions,
+) -> Code | Rlnc | None:
+    """The old code with copies on the new streams if all can decode that, or else a new one."""
+    old = before.code
+    if isinstance(old, Code) and not old.lagged_streams and not callable(options.method):
+        number = {was: new for new, was in enumerate(graft.running)}
+        inputs = list(streams.feeds)
+        for was in (was for was in number if was < len(old.inputs)):
+            inputs[number[was]] = tuple(_renumbered(old.inputs[was], number))
+        code = Code.from_inputs(old.method, old.field, streams, inputs)
+        if not code.lacking_rank:
+            return code
+    latency = arc_latencies(network, [*others, streams], options.packet_size)
+    try:
+        return assign_code(network, streams, latency, options, np.random.default_rng(options.seed))
+    except InputError:  # such as a new cycle under `lif`; other flows may do better
+        return None
+
+
+def _renumbered(terms: Sequence[Term], number: dict[int, int]) -> list[Term]:
+    return [
+        term._replace(number=number[term.number]) if term.kind == "stream" else term
+        for term in terms
+        if term.kind != "stream" or term.number in number
+    ]
+
+
+def _with_optimum(
+    plan: SessionPlan, kept: Sequence[SessionPlan], network: Network, options: PlanOptions
+) -> SessionPlan:
+    """With the rate that the session would get if it alone were planned anew, and its limits."""
+    others = [each for each in kept if each is not plan]
+    sessions = [each.session for each in (plan, *others)]
+    optimum = share_around(network, sessions, options, others).sessions[0]
+    assert plan.streams
+    return replace(
+        optimum,
+        load=plan.streams.load,
+        uncoded_rate=plan.uncoded_rate and plan.streams.rate,
+        streams=plan.streams,
+        code=plan.code,
+    )

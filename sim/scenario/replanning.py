@@ -5,19 +5,33 @@ from collections.abc import Callable
 from planner.common.errors import located
 from planner.common.units import format_time
 from planner.plan import Plan
-from planner.reserved.kept import still_valid
+from planner.reserved.kept import carry_over
 from planner.stages import make_plan
 from sim.scenario.scenario import Scenario
 
 
-def plan_phases(scenario: Scenario, progress: Callable[[float], None] | None = None) -> list[Plan]:
-    """Plan each phase anew or, under `incremental`, around the sessions that can stay."""
+def plan_scenario(
+    scenario: Scenario, progress: Callable[[str, float], None] | None = None
+) -> list[Plan]:
+    """Plan each phase anew or, under `incremental`, around the sessions that can go on."""
     plans: list[Plan] = []
-    for phase in scenario.phases:
-        incremental = plans and scenario.replan == "incremental"
-        keep = still_valid(plans[-1], phase.network, phase.sessions) if incremental else []
-        with located(f"At {format_time(phase.start)}" if plans else ""):
-            plans.append(make_plan(phase.network, phase.sessions, scenario.planning, keep=keep))
+    options, incremental = scenario.planning, scenario.replan == "incremental"
+
+    def report(doing: str, share: float) -> None:
         if progress:
-            progress(len(plans) / len(scenario.phases))
+            progress(doing, (len(plans) + share) / len(scenario.phases))
+
+    for phase in scenario.phases:
+        network, sessions, last = phase.network, phase.sessions, plans[-1] if plans else None
+        with located(f"At {format_time(phase.start)}" if last else ""):
+            keep = carry_over(last, network, sessions) if last and incremental else []
+            plans.append(
+                make_plan(network, sessions, options, keep=keep, start_from=last, progress=report)
+            )
+        report("Planning", 0.0)
     return plans
+
+
+def plan_phases(scenario: Scenario, progress: Callable[[float], None] | None = None) -> list[Plan]:
+    """As `plan_scenario`, telling only the share that is done."""
+    return plan_scenario(scenario, progress and (lambda _, share: progress(share)))
