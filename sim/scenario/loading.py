@@ -13,6 +13,7 @@ from planner.network.session import Session
 from planner.options import PlanOptions
 from sim.scenario.churn import Churn
 from sim.scenario.document import Document, as_text, parse_document
+from sim.scenario.event_table import inline_events
 from sim.scenario.examples import locate
 from sim.scenario.realistic import apply_preset
 from sim.scenario.scenario import Phase, Scenario
@@ -86,7 +87,7 @@ def resolve(
         document.root.setdefault("sessions", [])
     if isinstance(document.root, dict) and {"scenario", "grid"} <= document.root.keys():
         raise InputError("this is a sweep, not a scenario. Run it with `codedflow sweep`.")
-    warnings: list[str] = []
+    warnings = inline_events(document, opener)
     spec = validate(ScenarioSpec, document)
     if spec.simulation.realistic:
         apply_preset(document)

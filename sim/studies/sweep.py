@@ -19,6 +19,7 @@ from planner.common.limits import MAX_SWEEP_RUNS
 from planner.common.text import UserFile, read_bytes
 from planner.options import Stage
 from sim.scenario.document import Document, Flag
+from sim.scenario.event_table import table_name
 from sim.scenario.examples import locate
 from sim.scenario.loading import read_document, resolve
 from sim.scenario.schema import ScenarioSpec, validate
@@ -151,8 +152,8 @@ def _variant(base: dict[str, Any], case: Row) -> Document:
 def _files_of(document: Document) -> list[str]:
     """The topology and the timeline, where they are files."""
     network = document.root.get("network")
-    names = network.get("file") if isinstance(network, dict) else None, document.root.get("events")
-    return [name for name in names if isinstance(name, str) and name not in ("", "~", "null")]
+    names = network.get("file") if isinstance(network, dict) else None, table_name(document)
+    return [name for name in names if isinstance(name, str) and name]
 
 
 def _check(
@@ -163,12 +164,15 @@ def _check(
     for case in grid(**{key: each for key, each in values.items() if key != "seed"}):
         try:
             document = _variant(base, case)
+            names = _files_of(document)
             if not sound:
+                if table_name(document):
+                    del document.root["events"]  # each run reads its own
                 sound = bool(validate(ScenarioSpec, document))
         except InputError as error:
             faults.append(error)
             continue
-        for name in _files_of(document):
+        for name in names:
             if name not in files:
                 files[name] = read_bytes(folder / Path(name).expanduser())
     if not sound:
