@@ -103,6 +103,7 @@ class _Stay:
     """One receiver's time in one session."""
 
     is_newcomer: bool
+    is_served: bool = False
     first_byte: float | None = None
     lost_bytes: int = 0
     wrong_bytes: int = 0
@@ -116,9 +117,10 @@ def _stays(result: Result) -> Iterator[_Stay]:
             yield present.pop(member)[1]
         for member, each in now.items():
             since, stay = present.setdefault(member, (phase.start, _Stay(phase.start > 0)))
-            if stay.first_byte is not None or not stay.is_newcomer:
+            if stay.is_served or not stay.is_newcomer:
                 stay.lost_bytes += each.lost_bytes
-            elif each.first_byte is not None:
+            stay.is_served |= each.decoded_bytes > 0
+            if stay.first_byte is None and each.first_byte is not None:
                 stay.first_byte = phase.start - since + each.first_byte
             stay.wrong_bytes += each.wrong_bytes
     yield from (stay for _, stay in present.values())

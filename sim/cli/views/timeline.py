@@ -1,13 +1,30 @@
 """The phases of a run with events."""
 
-from sim.cli.terminal import show_table
+from sim.cli.terminal import say, show_table
 from sim.results.result import Result
-from sim.wording import plans
+from sim.results.timeline import is_long, summarise
+from sim.wording import plans, timelines
 from sim.wording.quantities import rate, seconds
 
 
 def show_timeline(result: Result) -> None:
-    """Each phase's rates, and what each event cost."""
+    """Each phase's rates, and what each event cost; or a summary, where there are many."""
+    if is_long(result):
+        _show_summary(result)
+    else:
+        _show_phases(result)
+
+
+def _show_summary(result: Result) -> None:
+    summary = summarise(result)
+    show_table(timelines.SPAN_TITLES, timelines.spans(summary))
+    if waits := timelines.waits(summary):
+        show_table(timelines.WAIT_TITLES, waits)
+    for label, text in timelines.facts(summary):
+        say(text, f"{label}: ")
+
+
+def _show_phases(result: Result) -> None:
     rates, events = [], []
     for phase, plan in zip(result.phases, result.plans, strict=True):
         for session, planned in zip(phase.sessions, plan.sessions, strict=True):
