@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from planner.codes.code import Code, Rlnc
+from planner.network.loads import Side
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions, Stage
@@ -21,6 +22,7 @@ class SessionPlan:
     optimal_rate: the highest fair rate with coding, in bit/s.
     prices: for each link that limits the rate, by its index, the most that the rate gains from
         each bit/s more on it.
+    limit_prices: the same for the nodes' limits, by the node and `upload` or `download`.
     weakest: the receiver that could get no more even alone; None where competition sets the rate.
     unreachable: the receivers that are cut off, and so left out.
     load: the bit/s on each arc, before rounding.
@@ -39,6 +41,7 @@ class SessionPlan:
     streams: Streams | None = None
     code: Code | Rlnc | None = None
     coding_proven: bool | None = None
+    limit_prices: Mapping[tuple[str, Side], float] = field(default_factory=dict, repr=False)
 
     @property
     def planned_rate(self) -> float | None:

@@ -52,9 +52,9 @@ class TreeFinder:
             arcs = problem.arcs
             self._routes: list[tuple[int, ...]] = [(arc,) for arc in arcs.tolist()]
             tail, head = problem.tail[arcs], problem.head[arcs]
-            self._cost = cost[problem.channel[arcs]]
+            self._cost = (cost @ problem.arc_usage)[arcs]
         else:
-            routes = Routes(problem, tuple(cheapest_routes(problem, cost)))
+            routes = Routes(problem, tuple(cheapest_routes(problem, cost @ problem.arc_usage)))
             self._routes, tail, head = list(routes.arcs), routes.tail, routes.head
             self._cost = cost @ routes.usage
         self._graph = digraph(len(problem.network.nodes), tail, head)

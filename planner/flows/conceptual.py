@@ -42,7 +42,7 @@ def least_bandwidth(routes: Routes, rates: Floats, **highs_options: str) -> tupl
         model = _Model.build(routes, rates, np.full(len(rates), 1 - 2e-8))
         bandwidth = (rates / rates.max()) @ model.load @ routes.hops
         solve_surely(cp.Problem(cp.Minimize(bandwidth), model.constraints), **highs_options)
-        wider = with_useful_routes(routes, 1 + model.price(), model.worth())
+        wider = with_useful_routes(routes, model.price(), model.worth(), 1.0)
         if wider is routes:
             return routes, trimmed(routes, model.allocation() / (1 - 2e-8))
         routes = wider

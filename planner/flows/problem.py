@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from planner.common.arrays import Floats, Ints, Mask
 from planner.common.errors import InputError
@@ -22,7 +23,8 @@ _SCRAP = 1e-7
 class Problem:
     """Sessions that compete for a network. Every receiver can be reached from every source.
 
-    `tail`, `head`, `channel` and `survival` are indexed by arc, and `capacity` by channel.
+    `tail`, `head`, `drawn` and `survival` are indexed by arc, and `capacity` by channel. An arc has
+    `drawn` on three: its link's, its tail's upload and its head's download, or -1 for no limit.
     `capacity` is what can be *delivered*: the link's own, less its losses, its cross traffic, the
     headroom and what is reserved.
     `hosts` marks the nodes that copy and code, and is None where all of them do.
@@ -33,15 +35,52 @@ class Problem:
     fairness: Fairness
     tail: Ints
     head: Ints
-    channel: Ints
+    drawn: Ints
     survival: Floats
     capacity: Floats
     hosts: Mask | None
 
+    @property
+    def channel(self) -> Ints:
+        """The channel of its link that each arc draws on."""
+        return self.drawn[:, 0]
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """What delivering one unit takes of each of `drawn`. An upload also pays for the losses."""
+        amounts = (self.drawn >= 0).astype(float)
+        amounts[:, 1] /= np.where(self.survival > 0, self.survival, 1.0)
+        return amounts
+
+    @cached_property
+    def arc_usage(self) -> csc_array:
+        """Channels × arcs: the same as a matrix."""
+        present = self.drawn >= 0
+        starts = np.concatenate([[0], np.cumsum(present.sum(axis=1))])
+        entries = self.amounts[present], self.drawn[present], starts
+        return csc_array(entries, shape=(len(self.capacity), len(self.tail)))
+
+    @cached_property
+    def width(self) -> Floats:
+        """What each arc could deliver if it were the only one in use."""
+        present = self.drawn >= 0
+        room = self.capacity[self.drawn] / np.where(present, self.amounts, 1.0)
+        return np.where(present, room, np.inf).min(axis=1, initial=np.inf)
+
     @cached_property
     def arcs(self) -> Ints:
         """The arcs that can carry something."""
-        return np.flatnonzero((self.capacity[self.channel] > 0) & (self.tail != self.head))
+        return np.flatnonzero((self.width > 0) & (self.tail != self.head))
+
+    @property
+    def flow_values(self) -> int:
+        """Receivers × arcs: the size of the paper's program."""
+        return len(self.arcs) * sum(len(each.receivers) for each in self.sessions)
+
+    @property
+    def asked(self) -> Floats:
+        """The most that each session wants."""
+        return np.array([session.rate or np.inf for session in self.sessions])
 
     @property
     def names(self) -> list[str]:
@@ -70,28 +109,19 @@ def pose(
     """
     for session in sessions:
         session.check_against(network)
-    links, index = network.links, network.node_index
-    ends = np.array([(index[link.tail], index[link.head]) for link in links], dtype=np.int64)
-    ends = ends.reshape(-1, 2)
-    channel = np.array([network.channel(arc) for arc in range(2 * len(links))], dtype=np.int64)
-    survival = np.repeat([1.0 - link.loss for link in links], 2)
-    whole = np.array([(link.capacity, link.capacity * (link.duplex == "full")) for link in links])
-    whole = whole.ravel() * survival * np.repeat([1 - link.background for link in links], 2)
-    capacity = whole * (1 - headroom)
+    problem = _empty(network, fairness)
+    capacity = problem.capacity * (1 - headroom)
     for load in reserved:
-        np.subtract.at(capacity, channel[list(load)], list(load.values()))
-    capacity[capacity <= _SCRAP * whole] = 0.0
-
-    tail, head = ends.ravel(), ends[:, ::-1].ravel()
-    problem = Problem(network, (), fairness, tail, head, channel, survival, capacity, None)
+        capacity -= problem.arc_usage[:, list(load)] @ np.array(list(load.values()))
+    capacity[capacity <= _SCRAP * problem.capacity] = 0.0
+    problem, tail, head = replace(problem, capacity=capacity), problem.tail, problem.head
     graph = adjacency(network, tail[problem.arcs], head[problem.arcs])
     served = (replace(each, receivers=reached(network, graph, each)) for each in sessions)
     problem = replace(problem, sessions=tuple(each for each in served if each.receivers))
-    flow_values = len(problem.arcs) * sum(len(each.receivers) for each in problem.sessions)
-    if flow_values > MAX_FLOW_VALUES:
+    if problem.flow_values > MAX_FLOW_VALUES:
         raise InputError(
-            f"Receivers × arcs comes to {flow_values:,}, past the limit of {MAX_FLOW_VALUES:,}. "
-            "Use fewer receivers or a smaller network."
+            f"Receivers × arcs comes to {problem.flow_values:,}, past the limit of "
+            f"{MAX_FLOW_VALUES:,}. Use fewer receivers or a smaller network."
         )
     if network.hosts is None:
         return problem
@@ -99,3 +129,25 @@ def pose(
     members = [node for session in sessions for node in session.members]
     hosts[problem.indices([*network.hosts, *members])] = True
     return replace(problem, hosts=hosts)
+
+
+def _empty(network: Network, fairness: Fairness) -> Problem:
+    """The whole network, with no session yet."""
+    links, index = network.links, network.node_index
+    ends = np.array([(index[link.tail], index[link.head]) for link in links], dtype=np.int64)
+    tail, head = ends.reshape(-1, 2).ravel(), ends.reshape(-1, 2)[:, ::-1].ravel()
+    arcs = np.arange(2 * len(links))
+    half, full = (np.repeat([e.duplex == mode for e in links], 2) for mode in ("half", "full"))
+    survival = np.repeat([1.0 - link.loss for link in links], 2)
+    free = np.repeat([link.capacity * (1 - link.background) for link in links], 2)
+    capacity = np.where((arcs % 2 == 0) | full, free * survival, 0.0)
+
+    limits = np.full((len(index) if network.node_limits else 0, 2), np.nan)
+    drawn = np.full((len(arcs), 3), -1)
+    drawn[:, 0] = np.where(half, arcs - arcs % 2, arcs)
+    for node, limit in network.node_limits.items():
+        limits[index[node]] = limit.upload, limit.download
+    for side, end in enumerate((tail, head) if network.node_limits else ()):
+        drawn[:, 1 + side] = np.where(np.isnan(limits[end, side]), -1, len(arcs) + 2 * end + side)
+    capacity = np.concatenate([capacity, np.nan_to_num(limits.ravel())])
+    return Problem(network, (), fairness, tail, head, drawn, survival, capacity, None)

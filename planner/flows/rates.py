@@ -16,6 +16,7 @@ from planner.flows.graph import digraph, max_flow
 from planner.flows.optimum import Optimum
 from planner.flows.problem import Problem
 from planner.flows.routes import Routes, first_routes
+from planner.network.loads import SIDES, Side
 from planner.network.session import Session
 from planner.options import Formulation
 
@@ -38,9 +39,22 @@ class Rates:
 
     def link_prices(self, session: int) -> dict[int, float]:
         """The same by link and its own capacity, for the links that are worth something."""
-        by_channel = self.prices[session] * self.routes.problem.survival
-        by_link = by_channel.reshape(-1, 2).sum(axis=1)
-        return {int(link): significant(by_link[link], 9) for link in np.flatnonzero(by_link > 1e-9)}
+        problem = self.routes.problem
+        by_channel = self.prices[session, : len(problem.tail)] * problem.survival
+        by_link, links = by_channel.reshape(-1, 2).sum(axis=1), problem.network.links
+        return {
+            link: significant(by_link[link] * (1 - links[link].background), 9)
+            for link in np.flatnonzero(by_link > 1e-9).tolist()
+        }
+
+    def limit_prices(self, session: int) -> dict[tuple[str, Side], float]:
+        """The same for the nodes' limits."""
+        problem = self.routes.problem
+        prices = self.prices[session, len(problem.tail) :]
+        return {
+            (problem.network.nodes[at // 2], SIDES[at % 2]): significant(prices[at], 9)
+            for at in np.flatnonzero(prices > 1e-9).tolist()
+        }
 
     def served(self) -> Rates:
         """The same without the sessions whose rate is 0."""
@@ -87,7 +101,7 @@ def rate_ceilings(problem: Problem) -> tuple[Floats, tuple[str, ...]]:
     """For each session, the rate that its weakest receiver could get alone, and that receiver."""
     arcs = problem.arcs
     graph = digraph(len(problem.network.nodes), problem.tail[arcs], problem.head[arcs])
-    capacity = problem.capacity[problem.channel[arcs]]
+    capacity = problem.width[arcs]
 
     def ceiling(session: Session) -> tuple[float, str]:
         least, weakest = capacity.sum() / min(session.fractions), session.receivers[0]

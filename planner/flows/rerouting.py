@@ -35,6 +35,9 @@ def reroute(
     load = allocation.copy()
     # Routes over several links could all claim the same spare capacity, so only single arcs may.
     may_grow = routes.hops == 1
+    # So could the arcs of a node that has a limit, and each gets a part of what is left of that.
+    claims = np.maximum(routes.usage @ may_grow, 1.0)
+    claims[: len(routes.problem.tail)] = 1.0
     for number, discount in enumerate(discounts):
         for session, demand in enumerate(demands):
             own = flows[session]
@@ -45,7 +48,7 @@ def reroute(
                 if number > 0:
                     load[session] = np.where(may_grow, shared, room)
                     spare = spare_capacity(routes, load * unit[:, None])
-                    growth = may_grow * routes.least(spare) / unit[session]
+                    growth = may_grow * routes.least(spare / claims) / unit[session]
                     growth = growth if whole_guide is None else np.floor(growth + 1e-9)
                     room = np.maximum(room, load[session] + growth)
                 elif whole_guide is not None:

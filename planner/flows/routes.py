@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -33,34 +34,41 @@ class Routes:
         return len(self.arcs)
 
     @cached_property
+    def flat(self) -> Ints:
+        """The arcs of all the routes, one route after another."""
+        return np.fromiter(chain.from_iterable(self.arcs), dtype=np.int64)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Where each route begins in `flat`, and then where the last one ends."""
+        return np.concatenate([[0], np.fromiter(map(len, self.arcs), dtype=np.int64).cumsum()])
+
+    @cached_property
     def tail(self) -> Ints:
         """The node at which each route starts."""
-        return self.problem.tail[[route[0] for route in self.arcs]]
+        return self.problem.tail[self.flat[self.starts[:-1]]]
 
     @cached_property
     def head(self) -> Ints:
         """The node at which each route ends."""
-        return self.problem.head[[route[-1] for route in self.arcs]]
+        return self.problem.head[self.flat[self.starts[1:] - 1]]
 
     @cached_property
     def hops(self) -> Floats:
         """The number of arcs in each route."""
-        return np.array([len(route) for route in self.arcs], dtype=float)
+        return np.diff(self.starts).astype(float)
+
+    @cached_property
+    def spread(self) -> csc_array:
+        """Arcs × routes: what each arc must deliver for the route to deliver one unit."""
+        amounts = before_losses(self.problem.survival[self.flat], self.starts[1:] - 1)
+        shape = (len(self.problem.tail), len(self))
+        return csc_array((amounts, self.flat.copy(), self.starts.copy()), shape=shape)
 
     @cached_property
     def usage(self) -> csc_array:
         """Channels × routes: the capacity that delivering one unit over a route takes."""
-        survival = self.problem.survival.tolist()
-        arcs, amounts = [], []
-        for route in self.arcs:
-            amount = 1.0
-            for arc in reversed(route):
-                arcs.append(arc)
-                amounts.append(amount)
-                amount /= survival[arc]
-        starts = np.concatenate([[0], np.cumsum(self.hops, dtype=np.int64)])
-        shape = (len(self.problem.capacity), len(self))
-        return csc_array((amounts, self.problem.channel[arcs], starts), shape=shape)
+        return self.problem.arc_usage @ self.spread
 
     def least(self, by_channel: Floats) -> Floats:
         """For each route, the least value among its channels."""
@@ -83,24 +91,30 @@ class Routes:
         return dict(sorted(total.items()))
 
 
+def before_losses(survival: Floats, last: Ints) -> Floats:
+    """For the arcs of routes that end at the positions `last`: 1 over what the later arcs keep."""
+    lost = -np.log(survival).cumsum()
+    return np.exp(lost[last[np.searchsorted(last, np.arange(len(lost)))]] - lost)
+
+
 def first_routes(problem: Problem) -> Routes:
     """Every arc or, in an overlay, a shortest route between each two hosts."""
     if problem.hosts is None:
-        return Routes(problem, tuple((arc,) for arc in problem.arcs.tolist()))
-    return Routes(problem, tuple(cheapest_routes(problem, np.ones(len(problem.capacity)))))
+        return Routes(problem, tuple(zip(problem.arcs.tolist())))
+    return Routes(problem, tuple(cheapest_routes(problem, np.ones(len(problem.tail)))))
 
 
 def cheapest_routes(
     problem: Problem, cost: Floats, worth: Callable[[int], Floats] | None = None
 ) -> Iterator[Route]:
-    """The cheapest route between each two hosts, at this cost of the channels.
+    """The cheapest route between each two hosts, at this cost of the arcs.
 
     With `worth`, only those that cost less than `worth(host)` gives for the node where they end.
     """
     assert problem.hosts is not None
     arcs, hosts = problem.arcs, np.flatnonzero(problem.hosts)
     graph = digraph(len(problem.hosts), problem.tail[arcs], problem.head[arcs])
-    cost, survival = cost[problem.channel[arcs]], problem.survival[arcs]
+    cost, survival = cost[arcs], problem.survival[arcs]
     for host in hosts.tolist():
         distance, entry = cheapest_paths(graph, cost, survival, problem.hosts, host)
         ceiling = worth(host)[hosts] - _WORTHWHILE if worth else np.inf
@@ -108,13 +122,17 @@ def cheapest_routes(
             yield tuple(arcs[path_to(graph, entry, end)].tolist())
 
 
-def with_useful_routes(routes: Routes, price: Floats, worth: Callable[[int], Floats]) -> Routes:
-    """Add each overlay route that is worth more than the `price` of its channels."""
+def with_useful_routes(
+    routes: Routes, price: Floats, worth: Callable[[int], Floats], weight: Floats | float = 0.0
+) -> Routes:
+    """Add each overlay route that is worth more than its channels' `price` and arcs' `weight`."""
     hosts = routes.problem.hosts
     if hosts is None:
         return routes
     # Most channels have no price. Among equals, take short routes that few others crowd.
     crowding = 1 + np.bincount(routes.usage.indices, minlength=len(price)) / hosts.sum()
-    cost = np.maximum(price, 0) + 1e-5 * _WORTHWHILE * crowding
+    cost = (
+        weight + (np.maximum(price, 0) + 1e-5 * _WORTHWHILE * crowding) @ routes.problem.arc_usage
+    )
     widened = routes.plus(cheapest_routes(routes.problem, cost, worth))
     return widened if len(widened) > len(routes) else routes

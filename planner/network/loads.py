@@ -6,10 +6,13 @@ A node's limits are channels too, numbered after those of the links: see `upload
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import Literal, get_args
 
 from planner.network.network import Network
 
 Load = Mapping[int, float]
+Side = Literal["upload", "download"]
+SIDES: tuple[Side, ...] = get_args(Side)
 
 
 def upload_channel(network: Network, node: str) -> int:

@@ -19,7 +19,7 @@ def pin_streams(problem: Problem, sessions: Sequence[Session], rates: Floats) ->
     laid = [_lay_out(problem, *each) for each in zip(sessions, rates.tolist(), strict=True)]
     used = np.zeros(len(problem.capacity))
     for streams in laid:
-        np.add.at(used, problem.channel[list(streams.load)], list(streams.load.values()))
+        used += problem.arc_usage[:, list(streams.load)] @ np.array(list(streams.load.values()))
     fit = float((problem.capacity[used > 0] / used[used > 0]).min(initial=1.0))
     return [replace(streams, stream_rate=streams.stream_rate * fit) for streams in laid]
 
@@ -35,9 +35,7 @@ def _lay_out(problem: Problem, session: Session, rate: float) -> Streams:
     crowd: Counter[int] = Counter()
 
     def emptiest(ends: tuple[str, str]) -> int:
-        arc = max(
-            parallel[ends], key=lambda a: problem.capacity[problem.channel[a]] / (crowd[a] + 1)
-        )
+        arc = max(parallel[ends], key=lambda a: problem.width[a] / (crowd[a] + 1))
         crowd[arc] += 1
         return arc
 

@@ -95,6 +95,7 @@ def _rate_plans(
                 plans[name],
                 optimal_rate=float(rates.rates[index]),
                 prices=rates.link_prices(index),
+                limit_prices=rates.limit_prices(index),
                 weakest=rates.weakest[index],
             )
     return plans

@@ -10,6 +10,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt
 from planner.common.documents import Part, checked
 from planner.common.errors import InputError, located, require
 from planner.decisions import Decisions, SessionPlan
+from planner.network.loads import Side
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions, Stage
@@ -20,8 +21,10 @@ from planner.streams.streams import Stream, Streams
 
 
 class _Price(Part):
-    link: NonNegativeInt
+    link: NonNegativeInt | None
     price: float
+    node: str = ""
+    limit: Side = "upload"
 
 
 class _Load(Part):
@@ -95,7 +98,11 @@ def _session(network: Network, saved: _Session, stage: Stage) -> SessionPlan:
         saved.asked_bps,
     )
     session.check_against(network)
-    arcs = [2 * each.link for each in saved.bottleneck] + [each.arc for each in saved.load or ()]
+    prices = {each.link: each.price for each in saved.bottleneck if each.link is not None}
+    limits = {(each.node, each.limit): each.price for each in saved.bottleneck if each.link is None}
+    for node, _ in limits:
+        network.require_node(node, "limiting node")
+    arcs = [2 * link for link in prices] + [each.arc for each in saved.load or ()]
     arcs += [arc for route in (saved.routing.arcs if saved.routing else ()) for arc in route]
     most = 2 * len(network.links) - 1
     require(
@@ -111,13 +118,14 @@ def _session(network: Network, saved: _Session, stage: Stage) -> SessionPlan:
     return SessionPlan(
         session,
         saved.optimal_bps,
-        {each.link: each.price for each in saved.bottleneck},
+        prices,
         saved.weakest,
         saved.unreachable,
         None if saved.load is None else {each.arc: each.bps for each in saved.load},
         saved.uncoded_bps,
         streams,
         code,
+        limit_prices=limits,
         coding_proven=saved.coding_proven,
     )
 

@@ -42,8 +42,24 @@ def describe_bottleneck(network: Network, plan: SessionPlan) -> list[Document]:
     ]
 
 
+def describe_limiting_nodes(plan: SessionPlan) -> list[Document]:
+    """The nodes' limits that hold a session back, with the keys that a link has too."""
+    return [
+        {
+            "link": None,
+            "from": node if side == "upload" else None,
+            "to": node if side == "download" else None,
+            "price": price,
+            "node": node,
+            "limit": side,
+        }
+        for (node, side), price in sorted(plan.limit_prices.items(), key=lambda item: -item[1])
+    ]
+
+
 def _describe_session(network: Network, plan: SessionPlan) -> Document:
     session = plan.session
+    bottleneck = describe_bottleneck(network, plan) + describe_limiting_nodes(plan)
     document: Document = {
         "name": session.name,
         "sources": [*session.sources],
@@ -51,7 +67,7 @@ def _describe_session(network: Network, plan: SessionPlan) -> Document:
         "weight": session.weight,
         "shares": [*session.shares],
         "optimal_bps": plan.optimal_rate,
-        "bottleneck": describe_bottleneck(network, plan),
+        "bottleneck": sorted(bottleneck, key=lambda each: -each["price"]),
         "weakest": plan.weakest,
         "unreachable": [*plan.unreachable],
     }

@@ -54,7 +54,7 @@ class _Slots:
 
     def usable(self, granularity: Granularity) -> Floats:
         # On a lossy route of several links, a stream takes more than one slot.
-        whole = (self.routes.usage.data == 1).all()
+        whole = np.allclose(self.routes.usage.data, 1, rtol=1e-12, atol=0)
         return granularity.usable(self.capacity) if whole else self.capacity
 
     def rounded_up(self, granularity: Granularity) -> Floats:
