@@ -1,18 +1,27 @@
 """Choosing the coding method and the field for one session's streams."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from planner.codes.code import Code, Rlnc
-from planner.codes.drawn import convolutional_code, random_code
+from planner.codes.code import Code, Rlnc, without_zeros
+from planner.codes.constructed import construct
+from planner.codes.decoding import filter_decoders
+from planner.codes.drawn import random_code
+from planner.codes.junctions import has_cycle
 from planner.codes.lif import FieldTooSmallError, lif
-from planner.codes.memory import lagged_feeds, restart_period
+from planner.codes.memory import lagged_feeds, restart_period, stream_spans, survival_chance
+from planner.codes.retiming import spread_lags
+from planner.codes.search import search_field
 from planner.fields.field import Field
+from planner.fields.rational import TooMuchWorkError
 from planner.network.network import Network
 from planner.options import PlanOptions
 from planner.streams.streams import Streams
+
+_SEARCH_SECONDS = 20.0
 
 
 def assign_code(
@@ -21,35 +30,70 @@ def assign_code(
     latency: Mapping[int, float],
     options: PlanOptions,
     rng: np.random.Generator,
+    search: bool = True,
 ) -> Code | Rlnc:
-    """Assign the code that the options ask for. `latency` is each arc's, in seconds."""
+    """Assign the code that the options ask for. `latency` is each arc's, in seconds.
+
+    With `search`, a field in which LIF's greedy choice fails is searched in full.
+    """
     method = options.method
     if method == "rlnc":
         return Rlnc(Field(options.field or 8), options.generation)
-    feeds = lagged_feeds(streams, latency, 8 * options.packet_size / streams.stream_rate)
+    # Where each hop repairs its own losses, the memory is never spoiled.
+    repaired = method == "sliding-window" and options.feedback != "none"
+    cyclic = has_cycle(streams.feeds)
+    size = options.packet_size
+    spans = stream_spans(network, streams, latency, size, method == "random") if cyclic else []
     if method in ("auto", "sliding-window"):
-        method = "convolutional" if any(term.lag for terms in feeds for term in terms) else "lif"
+        method = "convolutional" if cyclic else "lif"
 
     def over(field: Field) -> Code:
         if callable(method):
             name = getattr(method, "__name__", type(method).__name__)
             return Code.from_inputs(name, field, streams, method(streams, field, rng))
         if method == "convolutional":
-            return convolutional_code(streams, feeds, field, rng)
+            lossy = not repaired and survival_chance(network, streams) < 1
+            return _convolutional(streams, spans, field, spread=cyclic and not lossy)
         if method == "random":
-            return random_code(streams, feeds, field, rng)
+            return random_code(streams, lagged_feeds(streams, spans), field, rng)
         # On the trees of the uncoded methods, every stream has one input and LIF only copies.
-        return Code.from_inputs(method, field, streams, lif(streams, field, rng))
+        return Code.from_inputs(method, field, streams, lif(streams, field))
 
     try:
         code = over(Field(options.field or 8))
     except FieldTooSmallError:
-        if options.field:
+        if options.field and not (search and method == "lif"):
             raise
-        code = over(Field(16))
+        code = _searched(streams, Field(options.field)) if options.field else over(Field(16))
     if options.method == "sliding-window":
         code = replace(code, method="sliding-window")
-        if options.feedback != "none":
-            return code  # each hop repairs its own losses, so the memory is never spoiled
-    restart = restart_period(code, network)
+    restart = 0 if repaired else restart_period(code, network)
     return replace(code, restart=restart) if restart else code
+
+
+def _convolutional(streams: Streams, spans: Sequence[float], field: Field, spread: bool) -> Code:
+    """With lags that are spread for the least delay, or else with one lag.
+
+    One lag interleaves as many separate codes, of which a lost packet spoils only one. It also
+    keeps the decoders of a large plan small.
+    """
+    if spread:
+        with suppress(TooMuchWorkError):
+            inputs = without_zeros(construct(streams, spread_lags(streams.feeds, spans), field))
+            decoders = filter_decoders(field, streams, inputs)
+            return Code("convolutional", field, streams, inputs, decoders)
+    feeds = lagged_feeds(streams, spans)
+    return Code.from_inputs("convolutional", field, streams, construct(streams, feeds, field))
+
+
+def _searched(streams: Streams, field: Field) -> Code:
+    """A scalar code over a field in which LIF's greedy choice fails."""
+    found = search_field(streams, field, _SEARCH_SECONDS)
+    if found.code:
+        return replace(found.code, method="lif")
+    finding = (
+        ", and a full search proves that no scalar linear code exists on these streams"
+        if found.answer == "none"
+        else f", nor did a search of {_SEARCH_SECONDS:g} s, so whether one exists is unknown"
+    )
+    raise FieldTooSmallError("lif", field, len(streams.paths), finding)

@@ -1,12 +1,37 @@
 """The rules that every code obeys, whoever made it: above all, a node uses only what it has."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any, get_args
 
 from planner.codes.decoder import Decoder
-from planner.common.errors import InputError, require
+from planner.codes.junctions import has_cycle
+from planner.common.errors import InputError, require, require_choice
+from planner.common.values import as_whole, each_of
 from planner.fields.field import Field
 from planner.streams.dependencies import Inputs, find_cycle, nodes_along, waits_for
-from planner.streams.streams import Streams, Term
+from planner.streams.streams import Streams, Term, TermKind
+
+
+def as_inputs(inputs: Any) -> tuple[tuple[Term, ...], ...]:
+    """A method's choice as plain values: for each stream, its terms."""
+    lists = each_of(lambda terms, _: terms)(inputs, "inputs")
+    return tuple(
+        terms if _is_plain(terms) else each_of(_as_term)(terms, "inputs") for terms in lists
+    )
+
+
+def _is_plain(terms: Any) -> bool:
+    return type(terms) is tuple and all(
+        type(term) is Term and type(term.number) is type(term.coefficient) is type(term.lag) is int
+        for term in terms
+    )
+
+
+def _as_term(term: Any, name: str) -> Term:
+    require(isinstance(term, tuple | list) and 2 <= len(term) <= 4, name, term, "a Term")
+    kind = require_choice("A term's kind", term[0], get_args(TermKind))
+    # An element of a galois field is an array of no dimensions.
+    return Term(kind, *(as_whole(each, "Each number of a term") for each in term[1:]))
 
 
 def check_inputs(streams: Streams, field: Field, inputs: Inputs) -> None:
@@ -16,7 +41,8 @@ def check_inputs(streams: Streams, field: Field, inputs: Inputs) -> None:
     sizes = {"symbol": len(streams.symbols), "stream": count}
     for number, (stream, terms) in enumerate(zip(streams.streams, inputs, strict=True)):
         _check_terms(streams, field, f"Stream {number}", stream.tail, terms, sizes)
-    if cycle := find_cycle(waits_for(inputs)):
+    if has_cycle(inputs):
+        cycle = find_cycle(waits_for(inputs))
         raise InputError(
             f"The streams along {' → '.join(nodes_along(streams, cycle[:-1]))} each wait for the "
             "one before. Give one of those inputs a lag."

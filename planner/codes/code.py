@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-from planner.codes.checks import check_decoder, check_inputs
-from planner.codes.decoder import Decoder, find_decoder
+from planner.codes.checks import as_inputs, check_decoder, check_inputs
+from planner.codes.decoder import Decoder
+from planner.codes.decoding import find_decoders
 from planner.codes.system import LinearSystem
-from planner.common.errors import InputError, did_you_mean
+from planner.codes.transfer import Kernels, Matrix, TransferFunction
+from planner.common.errors import InputError, did_you_mean, require
+from planner.common.values import as_name, as_whole, instance_of, normalise
 from planner.fields.field import Field
 from planner.fields.matrices import zeros
+from planner.fields.rational import RationalFunction, TooMuchWorkError
 from planner.streams.streams import Streams, Term
 
 
@@ -45,16 +51,17 @@ class Code:
         cls, method: str, field: Field, streams: Streams, inputs: Sequence[Sequence[Term]]
     ) -> Code:
         """Complete a choice of coefficients with the receivers' decoders."""
-        check_inputs(streams, field, inputs)
-        kept = tuple(
-            tuple(Term(kind, int(number), int(c), int(lag)) for kind, number, c, lag in terms if c)
-            for terms in inputs
+        field, streams = (
+            instance_of(Field)(field, "field"),
+            instance_of(Streams)(streams, "streams"),
         )
-        system = LinearSystem(field, streams, kept)
-        decoders = {node: find_decoder(system, streams.arrivals(node)) for node in streams.paths}
-        return cls(method, field, streams, kept, decoders)
+        given = as_inputs(inputs)
+        check_inputs(streams, field, given)
+        kept = without_zeros(given)
+        decoders = find_decoders(field, streams, kept)
+        return cls(as_name(method, "method"), field, streams, kept, decoders)
 
-    @property
+    @cached_property
     def coding_nodes(self) -> tuple[str, ...]:
         """The nodes that really code: some stream of theirs mixes several inputs."""
         mixed = zip(self.streams.streams, self.inputs, strict=True)
@@ -64,6 +71,19 @@ class Code:
     def lagged_streams(self) -> tuple[int, ...]:
         """The streams that use a packet of an earlier generation."""
         return tuple(n for n, terms in enumerate(self.inputs) if any(term.lag for term in terms))
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether anything depends on an earlier generation, so that a loss can linger."""
+        return bool(self.lagged_streams)
+
+    @property
+    def memory(self) -> int:
+        """The packets that the coding nodes hold back for their lags."""
+        held: dict[tuple[str, int], int] = {}
+        for kind, number, _, lag in (term for terms in self.inputs for term in terms if term.lag):
+            held[kind, number] = max(held.get((kind, number), 0), lag)
+        return sum(held.values())
 
     @property
     def lacking_rank(self) -> tuple[str, ...]:
@@ -81,18 +101,12 @@ class Code:
         Rows are the streams that leave it. Columns are the symbols that start there, then the
         streams that enter it. All are in rising order.
         """
-        streams = self.streams
-        held = [("symbol", number) for number, at in enumerate(streams.symbols) if at == node]
-        held += [("stream", n) for n, stream in enumerate(streams.streams) if stream.head == node]
-        leaving = [number for number, stream in enumerate(streams.streams) if stream.tail == node]
-        if not held:
-            hint = did_you_mean(node, (stream.head for stream in streams.streams))
-            raise InputError(f"No stream of this code starts or ends at {node!r}.{hint}")
+        lag, (leaving, held) = as_whole(lag, "lag"), self.ports(node)
         matrix = zeros(len(leaving), len(held))
         for row, number in enumerate(leaving):
             for term in self.inputs[number]:
                 if term.lag == lag:
-                    matrix[row, held.index((term.kind, term.number))] ^= term.coefficient
+                    matrix[row, held.index(Term(term.kind, term.number))] ^= term.coefficient
         return self.field.array(matrix)
 
     def transfer_matrix(self, receiver: str, lag: int = 0) -> Any:
@@ -100,11 +114,73 @@ class Code:
 
         Row j is the end of its j-th path, and column i is symbol i.
         """
-        if receiver not in self.decoders:
+        arrivals, lag = self.received(receiver), as_whole(lag, "lag")
+        system = LinearSystem(self.field, self.streams, self.inputs)
+        return self.field.array(system.response(arrivals, lag))
+
+    def local_kernel(self, node: str) -> Matrix:
+        """A node's coefficients as polynomials in D, laid out as in `transformation_matrix`."""
+        leaving, held = self.ports(node)
+        with self._solved() as kernels:
+            rows = [dict.fromkeys(held, kernels.zero) for _ in leaving]
+            for row, number in zip(rows, leaving, strict=True):
+                for term in self.inputs[number]:
+                    row[Term(term.kind, term.number)] += kernels.gain(term)
+        return tuple(tuple(row.values()) for row in rows)
+
+    def global_kernel(self, stream: int) -> tuple[RationalFunction, ...]:
+        """How each symbol appears in a stream, as a rational function in D."""
+        stream, last = as_whole(stream, "stream"), len(self.inputs) - 1
+        require(0 <= stream <= last, "stream", stream, f"from 0 to {last:,}")
+        with self._solved() as kernels:
+            return kernels.global_kernel(Term("stream", stream))
+
+    def transfer_function(self, receiver: str) -> TransferFunction:
+        """A receiver's transfer matrix in D, with its determinant and the decoding delay."""
+        arrivals = self.received(receiver)
+        with self._solved() as kernels:
+            return kernels.transfer_function(arrivals)
+
+    def ports(self, node: str) -> tuple[list[int], list[Term]]:
+        """The streams that leave a node; and the symbols, then the streams, that it has."""
+        node, streams = as_name(node, "node"), self.streams.streams
+        held = [Term("symbol", n) for n, at in enumerate(self.streams.symbols) if at == node]
+        held += [Term("stream", n) for n, stream in enumerate(streams) if stream.head == node]
+        if not held:
+            hint = did_you_mean(node, (stream.head for stream in streams))
+            raise InputError(f"No stream of this code starts or ends at {node!r}.{hint}")
+        return [number for number, stream in enumerate(streams) if stream.tail == node], held
+
+    def received(self, receiver: str) -> tuple[Term, ...]:
+        """What a receiver decodes from: the ends of its paths, unless its decoder takes others."""
+        if (receiver := as_name(receiver, "receiver")) not in self.decoders:
             hint = did_you_mean(receiver, self.decoders)
             raise InputError(f"{receiver!r} is not a receiver of this code.{hint}")
-        system = LinearSystem(self.field, self.streams, self.inputs)
-        return self.field.array(system.response(self.streams.arrivals(receiver), lag))
+        arrivals, decoder = self.streams.arrivals(receiver), self.decoders[receiver]
+        sums = decoder.symbols if decoder else ()
+        used = {Term(*t[:2]) for terms in sums for t in terms if t.kind in ("symbol", "stream")}
+        others = len(used) == len(arrivals) and used != set(arrivals)
+        return tuple(sorted(used)) if others else arrivals
+
+    @cached_property
+    def _kernels(self) -> Kernels:
+        return Kernels(self.field, self.streams, self.inputs)
+
+    @contextmanager
+    def _solved(self) -> Iterator[Kernels]:
+        try:
+            self._kernels.allow_more_work()
+            yield self._kernels
+        except TooMuchWorkError:
+            raise InputError(
+                "This code is too large to write as rational functions. Lower coding.max_streams, "
+                "or take one lag at a time from transfer_matrix."
+            ) from None
+
+
+def without_zeros(inputs: Sequence[Sequence[Term]]) -> tuple[tuple[Term, ...], ...]:
+    """The inputs, less the terms whose coefficient is 0."""
+    return tuple(tuple([term for term in terms if term.coefficient]) for terms in inputs)
 
 
 @dataclass(frozen=True)
@@ -114,6 +190,9 @@ class Rlnc:
     field: Field
     generation: int
     method = "rlnc"
+
+    def __post_init__(self) -> None:
+        normalise(self, field=instance_of(Field), generation=as_whole)
 
     @property
     def header_size(self) -> int:

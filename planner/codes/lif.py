@@ -8,11 +8,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from planner.codes.junctions import Junctions, has_cycle
 from planner.common.arrays import Elements
 from planner.common.errors import InputError
-from planner.fields.field import Field, multiply, reciprocal
-from planner.fields.matrices import identity, product, zeros
-from planner.streams.dependencies import example_cycle, find_cycle, stream_order, waits_for
+from planner.fields.field import Field, multiply
+from planner.fields.matrices import exchange, identity, product, zeros
+from planner.streams.dependencies import example_cycle, stream_order
 from planner.streams.streams import Streams, Term
 
 _SEARCHED_COMBINATIONS = 4096
@@ -21,52 +22,62 @@ _SEARCHED_COMBINATIONS = 4096
 class FieldTooSmallError(InputError):
     """No code was found, though a larger field has one."""
 
-    def __init__(self, method: str, field: Field, receivers: int) -> None:
+    def __init__(self, method: str, field: Field, receivers: int, finding: str = "") -> None:
         enough = max(field.k + 1, (receivers - 1).bit_length())
-        remedy = (
-            f"A field with as many elements as there are receivers ({receivers}) is sure to work: "
-            f"set coding.field to {enough} or more."
-            if method == "lif"
-            else f"Set coding.field to {max(enough, 8) if field.k < 8 else 16}, where a draw "
-            f"rarely fails; a code is sure to exist with over {receivers} elements."
+        super().__init__(
+            f"The {method} method found no code over {field}{finding}. A field with as many "
+            f"elements as there are receivers ({receivers}) is sure to work: set coding.field to "
+            f"{enough} or more."
+            + (" With coding.method convolutional, any field will do." if method == "lif" else "")
         )
-        super().__init__(f"The {method} method found no code over {field}. {remedy}")
 
 
-def lif(streams: Streams, field: Field, _: np.random.Generator) -> list[tuple[Term, ...]]:
+def lif(streams: Streams, field: Field) -> list[tuple[Term, ...]]:
     """Assign a code in the order of the dependencies, with plain copies wherever they do."""
-    if find_cycle(waits_for(streams.feeds)):
+    if has_cycle(streams.feeds):
         raise InputError(
             f"The streams along {' → '.join(example_cycle(streams))} depend on one another, so "
             "lif has no order to work in. Set coding.method to auto or convolutional."
         )
-    size = len(streams.symbols)
-    # Row j of a receiver's duals is orthogonal to all of its frontier but the packet on path j.
-    duals = [identity(size) for _ in streams.paths]
-    users = defaultdict(list)
-    for dual, paths in zip(duals, streams.paths.values(), strict=True):
-        for position, path in enumerate(paths):
-            for stream in path:
-                users[stream].append((dual, position))
-    vectors = {"symbol": identity(size), "stream": zeros(len(streams.streams), size)}
-    inputs = list(streams.feeds)
+    size, inputs = len(streams.symbols), list(streams.feeds)
+    junctions = Junctions(size, inputs)  # a copy moves every frontier without changing it
+    if not junctions.count:
+        return inputs
+    users, vectors = _users(streams, set(junctions.numbers)), zeros(junctions.columns, size)
+    vectors[junctions.count :] = identity(size)
     for stream in stream_order(streams.feeds):
-        feeds = streams.feeds[stream]
-        offered = np.array([vectors[term.kind][term.number] for term in feeds])
-        if len(feeds) == 1:  # a copy moves every frontier without changing it
-            vectors["stream"][stream] = offered[0]
+        if len(feeds := inputs[stream]) == 1:
             continue
-        tests = np.array([dual[position] for dual, position in users[stream]])
+        offered = vectors[[junctions.column(term) for term in feeds]]
+        tests = np.array([duals[position] for duals, position in users[stream]])
         coefficients = _avoiding_zeros(field, product(field, offered, tests.T))
         if coefficients is None:
             raise FieldTooSmallError("lif", field, len(streams.paths))
-        vector = vectors["stream"][stream] = product(field, coefficients[None], offered)[0]
-        for dual, position in users[stream]:
-            _move_frontier(field, dual, position, vector)
+        vector = product(field, coefficients[None], offered)[0]
+        vectors[junctions.column(Term("stream", stream))] = vector
+        for duals, position in users[stream]:
+            exchange(field, duals, position, vector)
         inputs[stream] = tuple(
             term._replace(coefficient=int(c)) for term, c in zip(feeds, coefficients, strict=True)
         )
     return inputs
+
+
+def _users(streams: Streams, junctions: set[int]) -> dict[int, list[tuple[Elements, int]]]:
+    """For each junction, the duals of every receiver that it serves, and which of them tests it.
+
+    A dual is orthogonal to all of the frontier but the packet on its own path. A path that only
+    copies is never tested, and needs none.
+    """
+    users = defaultdict(list)
+    for paths in streams.paths.values():
+        coded = [symbol for symbol, path in enumerate(paths) if not junctions.isdisjoint(path)]
+        duals = zeros(len(coded), len(paths))
+        for position, symbol in enumerate(coded):
+            duals[position, symbol] = 1
+            for stream in junctions.intersection(paths[symbol]):
+                users[stream].append((duals, position))
+    return users
 
 
 def _avoiding_zeros(field: Field, scores: Elements) -> Elements | None:
@@ -93,12 +104,3 @@ def _by_search(field: Field, scores: Elements) -> Elements | None:
     candidates = (np.arange(count)[:, None] >> shifts & field.order - 1).astype(np.uint16)
     working = np.flatnonzero(product(field, candidates, scores).all(axis=1))
     return candidates[working[0]] if len(working) else None
-
-
-def _move_frontier(field: Field, dual: Elements, position: int, vector: Elements) -> None:
-    involved = np.flatnonzero(vector)
-    overlap = product(field, dual[:, involved], vector[involved, None])[:, 0]
-    pivot = multiply(field, reciprocal(field, overlap[position]), dual[position])
-    rows = np.flatnonzero(overlap)
-    dual[rows] ^= multiply(field, overlap[rows, None], pivot)
-    dual[position] = pivot

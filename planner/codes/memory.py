@@ -1,23 +1,66 @@
-"""Lags that break dependency cycles, and restarts that let a code with memory survive loss."""
+"""How long loops take, one lag that breaks them all, and restarts that survive loss."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from planner.codes.code import Code
+from planner.codes.junctions import common_step
 from planner.network.network import Network
+from planner.network.node_limits import NodeLimit
 from planner.streams.dependencies import Inputs, stream_order, strong_components, waits_for
 from planner.streams.streams import Streams, Term
 
 _LONGEST_BLOCK = 256  # steps of data between two restarts
+_LEAST_IDLE = 0.01  # a full link has no mean wait; a loop then keeps all but this of its rate
+_NO_LIMIT = NodeLimit()
 
 
-def lagged_feeds(
-    streams: Streams, latency: Mapping[int, float], period: float
-) -> list[tuple[Term, ...]]:
-    """The feeds, with a lag on enough dependencies to leave no cycle.
+def stream_spans(
+    network: Network, streams: Streams, latency: Mapping[int, float], packet_size: int, roomy: bool
+) -> list[float]:
+    """The generations that each stream's packet takes, where `latency` is delay and backlog.
+
+    Sessions that come later get two packet times a hop or, if `roomy`, a whole generation.
+    """
+    bits = 8 * packet_size
+    period = bits / streams.stream_rate
+    crowds = Counter(end for s in streams.streams for a in s.arcs for end in _servers(network, a))
+
+    def seconds(arc: int) -> float:
+        link = network.links[arc // 2]
+        packet_time = bits / link.capacity
+        idle = max(1 - link.background - (latency[arc] - link.delay) / period, 0.0)
+        # Behind Poisson traffic, twice the mean wait.
+        wait = packet_time * link.background / max(idle, _LEAST_IDLE)
+        later = period if roomy else min(2 * packet_time, idle * period)
+        stages = sum(crowds[each] * bits / each.rate for each in _servers(network, arc))
+        return latency[arc] + link.jitter + wait + later + stages
+
+    return [sum(map(seconds, stream.arcs)) / period for stream in streams.streams]
+
+
+class _Server(NamedTuple):
+    node: str
+    sends: bool
+    rate: float
+
+
+def _servers(network: Network, arc: int) -> list[_Server]:
+    """The node limits that a packet queues for on this arc."""
+    tail, head = network.ends(arc)
+    upload = network.node_limits.get(tail, _NO_LIMIT).upload
+    download = network.node_limits.get(head, _NO_LIMIT).download
+    ends = ((tail, True, upload), (head, False, download))
+    return [_Server(node, sends, rate) for node, sends, rate in ends if rate]
+
+
+def lagged_feeds(streams: Streams, spans: Sequence[float]) -> list[tuple[Term, ...]]:
+    """The feeds, with one lag on enough dependencies to leave no cycle.
 
     A lag of one generation would hold the rate to one generation for each trip round the loop. So
-    it spans the slowest loop, given each arc's `latency` and the `period` of a generation.
+    it spans the slowest loop, given each stream's latency in generations.
     """
     feedback = _feedback_set(streams.feeds)
 
@@ -35,13 +78,11 @@ def lagged_feeds(
     if not feedback:
         return list(streams.feeds)
     opened, label = with_lag(1), strong_components(streams.feeds)
-    before, spans = waits_for(opened), [0.0] * len(opened)
+    before, reach = waits_for(opened), [0.0] * len(opened)
     for stream in stream_order(opened):
-        # One more generation a hop is the margin for jitter, and for sessions that come later.
-        own = sum(latency[arc] / period + 1 for arc in streams.streams[stream].arcs)
-        inside = (spans[each] for each in before[stream] if label[each] == label[stream])
-        spans[stream] = own + max(inside, default=0.0)
-    return with_lag(math.ceil(max(spans[earlier] for earlier, _ in feedback)))
+        inside = (reach[each] for each in before[stream] if label[each] == label[stream])
+        reach[stream] = spans[stream] + max(inside, default=0.0)
+    return with_lag(math.ceil(max(reach[earlier] for earlier, _ in feedback)))
 
 
 def _feedback_set(feeds: Inputs) -> set[tuple[int, int]]:
@@ -67,16 +108,20 @@ def _feedback_set(feeds: Inputs) -> set[tuple[int, int]]:
     return feedback
 
 
+def survival_chance(network: Network, streams: Streams) -> float:
+    """The chance that no packet of a generation is lost."""
+    arcs = (arc for stream in streams.streams for arc in stream.arcs)
+    return math.prod(1 - network.links[arc // 2].loss for arc in arcs)
+
+
 def restart_period(code: Code, network: Network) -> int:
     """The generations after which a code should clear its memory; 0 if it never needs to.
 
     A lost packet circles in the memory for ever. Each restart costs a flush, so the period is the
     one at which the most data is expected to come through.
     """
-    step = math.gcd(*(term.lag for terms in code.inputs for term in terms))
-    arcs = (arc for stream in code.streams.streams for arc in stream.arcs)
-    survival = math.prod(1 - network.links[arc // 2].loss for arc in arcs)
-    if not step or survival == 1:
+    step = common_step(code.inputs)
+    if not step or (survival := survival_chance(network, code.streams)) == 1:
         return 0
     flush = code.flush // step
 

@@ -5,16 +5,14 @@ gets. A code without memory has no x. One step is `step` generations, the greate
 of the lags: so many independent copies of the system run interleaved.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
+from planner.codes.junctions import Junctions, common_step
 from planner.common.arrays import Elements
 from planner.common.errors import InputError
 from planner.fields.field import Field, multiply
-from planner.fields.matrices import identity, product, zeros
-from planner.streams.dependencies import Inputs, stream_order
+from planner.fields.matrices import product, zeros
+from planner.streams.dependencies import Inputs
 from planner.streams.streams import Streams, Term
 
 _MAX_STATES = 4096
@@ -27,13 +25,14 @@ class LinearSystem:
         self.field = field
         self.symbols = len(streams.symbols)
         lagged = [term for terms in inputs for term in terms if term.lag]
-        self.step = math.gcd(*(term.lag for term in lagged)) or 1
+        self.step = common_step(inputs) or 1
         self._states = self._number_states(lagged)
-        self._unit = identity(self.symbols + len(self._states))
-        self._streams = zeros(len(inputs), len(self._unit))
-        for stream in stream_order(inputs):
-            for term in inputs[stream]:
-                self._streams[stream] ^= self._vector(term)
+        self.junctions = junctions = Junctions(self.symbols, inputs)
+        self._width = self.symbols + len(self._states)
+        self._mixed = zeros(junctions.count, self._width)
+        for column in junctions.in_order():
+            for term in inputs[junctions.numbers[column]]:
+                self._add(self._mixed[column], term)
         later = [term._replace(lag=term.lag - self.step) for term in self._states]
         self.b, self.a = self.split(later)
 
@@ -49,17 +48,21 @@ class LinearSystem:
                     )
         return states
 
-    def _vector(self, term: Term) -> Elements:
+    def _add(self, vector: Elements, term: Term) -> None:
         if term.lag:
-            vector = self._unit[self.symbols + self._states[term._replace(coefficient=1)]]
+            vector[self.symbols + self._states[term._replace(coefficient=1)]] ^= term.coefficient
+        elif (column := self.junctions.column(term)) >= self.junctions.count:
+            vector[column - self.junctions.count] ^= term.coefficient
+        elif term.coefficient == 1:
+            vector ^= self._mixed[column]
         else:
-            vector = (self._unit if term.kind == "symbol" else self._streams)[term.number]
-        return vector if term.coefficient == 1 else multiply(self.field, term.coefficient, vector)
+            vector ^= multiply(self.field, term.coefficient, self._mixed[column])
 
     def split(self, terms: Sequence[Term]) -> tuple[Elements, Elements]:
         """The terms' vectors as two matrices: over the symbols, and over the state."""
-        vectors = np.array([self._vector(term) for term in terms], dtype=np.uint16)
-        vectors = vectors.reshape(len(terms), len(self._unit))
+        vectors = zeros(len(terms), self._width)
+        for vector, term in zip(vectors, terms, strict=True):
+            self._add(vector, term)
         return vectors[:, : self.symbols], vectors[:, self.symbols :]
 
     def responses(self, terms: Sequence[Term]) -> Iterator[tuple[Elements, Elements]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from planner.common.arrays import Bytes, Elements, Ints
 from planner.common.errors import InputError, require
+from planner.common.values import as_whole, normalise
 from planner.fields.payloads import ALIGNED_BYTES, TABLE_BYTES, combine_rows
 
 # The Conway polynomials, as galois defines these fields. Building a field there takes a second
@@ -32,8 +34,8 @@ class Field:
     k: int = 8
 
     def __post_init__(self) -> None:
-        whole = isinstance(self.k, int | np.integer) and 1 <= self.k <= 16
-        require(whole, "The k of GF(2^k)", self.k, "a whole number from 1 to 16")
+        normalise(self, k=as_whole)
+        require(1 <= self.k <= 16, "The k of GF(2^k)", self.k, "a whole number from 1 to 16")
 
     def __str__(self) -> str:
         return "GF(2)" if self.k == 1 else f"GF(2^{self.k})"
@@ -57,11 +59,13 @@ class Field:
         """The elements as a galois array."""
         import galois
 
-        return galois.GF(self.order)(np.asarray(elements, dtype=np.int64))
+        values = _as_array(elements, "elements")
+        self._check_elements(values)
+        return galois.GF(self.order)(values.astype(np.int64))
 
     def combine(self, matrix: ArrayLike, packets: Bytes) -> Bytes:
         """Multiply an m × n matrix of coefficients by an n × size `uint8` array of payloads."""
-        coefficients, packets = np.asarray(matrix), np.asarray(packets)
+        coefficients, packets = _as_array(matrix, "matrix"), _as_array(packets, "packets")
         self._check_operands(coefficients, packets)
         source = spread(self, np.ascontiguousarray(packets))
         target = np.empty((len(coefficients), source.shape[1]), dtype=np.uint8)
@@ -85,6 +89,9 @@ class Field:
         require(fits, "The matrix's shape", matrix.shape, f"(m, {len(packets)})")
         whole = packets.shape[1] % self.unit == 0
         require(whole, "The packet size", packets.shape[1], f"a multiple of {self.unit} in {self}")
+        self._check_elements(matrix)
+
+    def _check_elements(self, matrix: Any) -> None:
         if matrix.size and not (
             matrix.dtype.kind in "iub" and matrix.min() >= 0 and matrix.max() < self.order
         ):
@@ -92,6 +99,13 @@ class Field:
                 f"Coefficients in {self} must be whole numbers from 0 to {self.order - 1}, "
                 f"not {matrix.min()} to {matrix.max()}."
             )
+
+
+def _as_array(values: ArrayLike, name: str) -> Any:
+    with suppress(ValueError):  # rows of several lengths
+        if (array := np.asarray(values)).dtype.kind in "iubf":
+            return array
+    raise InputError(f"{name} must be an array of numbers, not {values!r:.60}.")
 
 
 @cache

@@ -64,7 +64,7 @@ def describe_code(code: Code | Rlnc) -> Document:
             for stream, terms in zip(streams.streams, code.inputs, strict=True)
         ],
         "receivers": {
-            node: [term.number for term in streams.arrivals(node) if term.kind == "stream"]
+            node: [term.number for term in code.received(node) if term.kind == "stream"]
             for node in streams.paths
         },
         "coding_nodes": [*code.coding_nodes],

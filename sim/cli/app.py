@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from sim.cli import batches, listings, planning, running
+from sim.cli import batches, codes, listings, planning, running
 from sim.cli.arguments import unpacked
 
 app = typer.Typer(
@@ -20,6 +20,7 @@ for command in (
     running.run,
     planning.plan,
     planning.compare,
+    codes.codes,
     listings.inspect,
     batches.study,
     batches.sweep,

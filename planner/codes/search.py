@@ -1,0 +1,173 @@
+"""A complete search for a scalar linear code over one field: it finds one, or proves there is none.
+
+It backtracks over the global kernels, and tries one of each family of equivalent choices:
+
+- a kernel matters only up to a factor, and so does each symbol;
+- one source can change its basis, so a kernel with something new is the next unit vector;
+- a kernel that has failed on a stream fails on any that is interchangeable with it.
+
+General solvers see none of this, and meet the pigeonhole principle on the smallest examples.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from planner.codes.code import Code
+from planner.codes.constraints import Constraints
+from planner.codes.decoder import combinations
+from planner.codes.decoding import scalar_decoder
+from planner.codes.system import LinearSystem
+from planner.common.arrays import Elements
+from planner.fields.field import Field
+from planner.fields.matrices import identity, left_solve, null_space, product, row_reduce, zeros
+from planner.streams.streams import Streams, Term
+
+Answer = Literal["code", "none", "unknown"]
+_AT_ONCE = 2048  # candidates
+
+
+@dataclass(frozen=True)
+class FieldAnswer:
+    """A `code` over GF(2^k), a proof that there is `none`, or `unknown` at the time limit."""
+
+    k: int
+    answer: Answer
+    code: Code | None = None
+
+
+def search_field(streams: Streams, field: Field, seconds: float) -> FieldAnswer:
+    """Search streams whose dependencies have no cycle."""
+    deadline = time.monotonic() + seconds
+    try:
+        code = _Search(Constraints(streams), field, deadline).run()
+    except TimeoutError:
+        return FieldAnswer(field.k, "unknown")
+    return FieldAnswer(field.k, "code" if code else "none", code)
+
+
+class _Search:
+    def __init__(self, constraints: Constraints, field: Field, deadline: float) -> None:
+        self._rules, self._field, self._deadline = constraints, field, deadline
+        self._size = size = constraints.symbols
+        self._kernels = zeros(size + len(constraints.inputs), size)
+        self._kernels[:size] = identity(size)
+        self._failed: dict[int, set[bytes]] = {}
+        self._interchangeable = lru_cache(1 << 16)(constraints.interchangeable)
+        self._null_space = lru_cache(max((1 << 22) // size**2, 1))(self._null_space_of)
+
+    def run(self) -> Code | None:
+        one_source = len(set(self._rules.streams.symbols)) == 1
+        # Symbols are tied into groups by the kernels so far, and only a whole group can be scaled.
+        trail = [self._assign(self._size, 0 if one_source else self._size, np.arange(self._size))]
+        while trail:
+            if (state := next(trail[-1], None)) is None:
+                trail.pop()
+            elif self._size + len(trail) <= len(self._kernels):
+                trail.append(self._assign(self._size + len(trail), *state))
+            elif code := self._realised():
+                return code
+        return None
+
+    def _assign(
+        self, variable: int, used: int, groups: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Give a variable each of its values in turn, where `used` unit vectors are taken."""
+        if variable == len(self._kernels):
+            yield used, groups
+            return
+        if (tests := self._tests(variable)) is None:
+            return
+        earlier = (v for v, failed in self._failed.items() if failed and v < variable)
+        barred = [self._failed[v] for v in earlier if self._interchangeable(v, variable)]
+        failed = self._failed[variable] = set()
+        for candidates in self._candidates(variable, used):
+            for test in tests:
+                candidates = candidates[product(self._field, candidates, test).any(axis=1)]
+            for kernel in candidates:
+                self._check_time()
+                touched, first = np.unique(groups[kernel != 0], return_index=True)
+                key = kernel.tobytes()
+                if (kernel[kernel != 0][first] == 1).all() and not any(key in b for b in barred):
+                    self._kernels[variable] = kernel
+                    tied = np.where(np.isin(groups, touched), touched[0], groups)
+                    yield used + bool(kernel[used:].any()), tied
+                    failed.add(key)
+
+    def _tests(self, variable: int) -> list[Elements] | None:
+        """Null spaces that the kernel must not be orthogonal to; None if a cut is beyond hope."""
+        tests = []
+        for cut in self._rules.cuts[variable]:
+            self._check_time()
+            known = sorted({self._kernels[each].tobytes() for each in cut if each < variable})
+            missing = self._null_space(b"".join(known))
+            spare = sum(each >= variable for each in cut) - missing.shape[1]
+            if spare < 0:
+                return None
+            if spare == 0:
+                tests.append(missing)
+        return tests
+
+    def _null_space_of(self, rows: bytes) -> Elements:
+        return null_space(self._field, np.frombuffer(rows, np.uint16).reshape(-1, self._size))
+
+    def _candidates(self, variable: int, used: int) -> Iterator[Elements]:
+        """The kernels that the variable's node could send, each with a leading 1."""
+        inputs = sorted(self._rules.inputs[variable])
+        symbols_free = used < self._size and inputs[0] < self._size
+        if symbols_free or inputs[-1] >= variable:
+            # On a cycle of arcs some inputs are still open. `_realised` has the last word.
+            basis = identity(self._size)[:used]
+            yield identity(self._size)[used : used + 1]
+        else:
+            basis = self._kernels[inputs]
+            basis = basis[: len(row_reduce(self._field, basis, self._size))]
+        k, order = self._field.k, self._field.order
+        for lead in range(len(basis)):
+            rest = basis[lead + 1 :]
+            shifts = np.minimum(k * np.arange(len(rest)), 62)
+            for start in range(0, count := order ** len(rest), _AT_ONCE):
+                self._check_time()
+                numbers = np.arange(start, min(start + _AT_ONCE, count))
+                digits = (numbers[:, None] >> shifts & order - 1).astype(np.uint16)
+                yield basis[lead] ^ product(self._field, digits, rest)
+
+    def _realised(self) -> Code | None:
+        """The code with these kernels, if the streams can be computed in some order."""
+        rules, streams = self._rules, self._rules.streams
+        inputs: dict[int, tuple[Term, ...]] = {}
+        while len(inputs) < len(streams.streams):
+            before = len(inputs)
+            for term in rules.packet:
+                if term.kind == "stream" and term.number not in inputs:
+                    held = rules.held[streams.streams[term.number].tail]
+                    ready = [t for t in held if t.kind == "symbol" or t.number in inputs]
+                    weights = left_solve(self._field, self._of(ready), self._of([term]))
+                    if weights is not None:
+                        [inputs[term.number]] = combinations(weights, ready)
+            if len(inputs) == before:
+                return None
+        ordered = tuple(inputs[number] for number in range(len(inputs)))
+        system = LinearSystem(self._field, streams, ordered)
+        decoders = {node: scalar_decoder(system, self._basis_at(node)) for node in streams.paths}
+        if not all(decoders.values()):
+            return None
+        return Code("search", self._field, streams, ordered, decoders)
+
+    def _basis_at(self, receiver: str) -> list[Term]:
+        """Independent packets that the receiver has: the ends of its paths, where those do."""
+        held = [
+            *dict.fromkeys((*self._rules.streams.arrivals(receiver), *self._rules.held[receiver]))
+        ]
+        return [held[at] for at in row_reduce(self._field, self._of(held).T.copy(), len(held))]
+
+    def _of(self, terms: list[Term]) -> Elements:
+        return self._kernels[[self._rules.packet[term] for term in terms]]
+
+    def _check_time(self) -> None:
+        if time.monotonic() > self._deadline:
+            raise TimeoutError

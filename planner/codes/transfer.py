@@ -1,0 +1,85 @@
+"""A code as the textbooks write it: kernels and transfer matrices over rational functions in D."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from planner.codes.junctions import Junctions, common_step
+from planner.fields.field import Field
+from planner.fields.polynomials import monomial
+from planner.fields.rational import Eliminator, RationalFunction, Row, TooMuchWorkError
+from planner.streams.dependencies import Inputs
+from planner.streams.streams import Streams, Term
+
+Matrix = tuple[tuple[RationalFunction, ...], ...]
+_WORK = 4_000_000  # a few seconds
+_HIGHEST_POWER = 20_000  # in steps
+
+
+@dataclass(frozen=True)
+class TransferFunction:
+    """What a receiver gets: y(D) = matrix × u(D), with a row for each of its paths.
+
+    decoding_delay: the least L for which D^L × the inverse is causal; None if there is no inverse.
+    """
+
+    matrix: Matrix
+    determinant: RationalFunction
+    decoding_delay: int | None
+
+
+class Kernels:
+    """Solves a code's equations. Raises `TooMuchWorkError` where they are too large."""
+
+    def __init__(self, field: Field, streams: Streams, inputs: Inputs) -> None:
+        self._field, self._symbols = field, len(streams.symbols)
+        self._step = common_step(inputs) or 1
+        self._junctions = junctions = Junctions(self._symbols, inputs)
+        self.zero, self._one = (self.gain(Term("symbol", 0, factor)) for factor in (0, 1))
+        self._eliminator = Eliminator(self._one, _WORK)
+        rows = [{column: self._one} for column in range(junctions.count)]
+        for row, number in zip(rows, junctions.numbers, strict=True):
+            for term in inputs[number]:
+                entry = {junctions.column(term): self.gain(term)}
+                self._eliminator.add_multiple(row, self._one, entry)
+        self._eliminator.reduce(rows)  # never singular, since every cycle has a lag
+        first = junctions.count
+        self._kernels = [{at - first: f for at, f in row.items() if at >= first} for row in rows]
+        self._kernels += [{symbol: self._one} for symbol in range(self._symbols)]
+
+    def allow_more_work(self) -> None:
+        """Start afresh on the work that may be spent."""
+        self._eliminator = Eliminator(self._one, _WORK)
+
+    def gain(self, term: Term) -> RationalFunction:
+        """A term's coefficient × D^lag."""
+        if term.lag > _HIGHEST_POWER * self._step:
+            raise TooMuchWorkError
+        top = monomial(term.coefficient, term.lag // self._step)
+        return RationalFunction(self._field, top, 1, self._step)
+
+    def global_kernel(self, packet: Term) -> tuple[RationalFunction, ...]:
+        """How each symbol appears in a stream."""
+        kernel = self._kernels[self._junctions.column(packet)]
+        return tuple(kernel.get(symbol, self.zero) for symbol in range(self._symbols))
+
+    def inverse(self, arrivals: Sequence[Term]) -> tuple[RationalFunction, list[Row] | None]:
+        """The determinant of the arrivals' kernels and, unless it is 0, their inverse."""
+        size = self._symbols
+        rows = [
+            self._kernels[self._junctions.column(term)] | {size + at: self._one}
+            for at, term in enumerate(arrivals)
+        ]
+        if not (determinant := self._eliminator.reduce(rows)):
+            return determinant, None
+        return determinant, [{at - size: f for at, f in row.items() if at >= size} for row in rows]
+
+    def transfer_function(self, arrivals: Sequence[Term]) -> TransferFunction:
+        """All that there is to say about these arrivals."""
+        determinant, inverse = self.inverse(arrivals)
+        delay = None if inverse is None else decoding_delay(inverse)
+        return TransferFunction(tuple(map(self.global_kernel, arrivals)), determinant, delay)
+
+
+def decoding_delay(inverse: Sequence[Row]) -> int:
+    """How far an inverse looks ahead."""
+    return max([0, *(-entry.delay for row in inverse for entry in row.values())])

@@ -1,0 +1,145 @@
+"""Rational functions in the delay D, and sparse matrices of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from planner.fields import polynomials
+from planner.fields.field import Field
+from planner.fields.polynomials import common_divisor, degree, divided, scaled, times, valuation
+
+
+@dataclass(frozen=True, slots=True, repr=False)
+class RationalFunction:
+    """A quotient of polynomials in the delay D, in lowest terms.
+
+    `top` and `bottom` are packed polynomials in D^step, and the lowest coefficient of `bottom`
+    is 1. Functions that are added or multiplied must have one step.
+    """
+
+    field: Field
+    top: int
+    bottom: int = 1
+    step: int = 1
+
+    @property
+    def numerator(self) -> Any:
+        """The numerator as a `galois.Poly`, whose x stands for D."""
+        return self._galois(self.top)
+
+    @property
+    def denominator(self) -> Any:
+        """The denominator as a `galois.Poly`, whose x stands for D."""
+        return self._galois(self.bottom)
+
+    @property
+    def delay(self) -> int:
+        """The lowest power of D in the power series of a function other than 0."""
+        return (valuation(self.top) - valuation(self.bottom)) * self.step
+
+    def powers(self, polynomial: int) -> list[tuple[int, int]]:
+        """The powers of D in `top` or `bottom`, each with its coefficient."""
+        return [(power * self.step, factor) for power, factor in polynomials.terms(polynomial)]
+
+    def __bool__(self) -> bool:
+        return self.top != 0
+
+    def __add__(self, other: RationalFunction) -> RationalFunction:
+        if self.bottom == other.bottom:
+            return self._reduced(self.top ^ other.top, self.bottom)
+        field = self.field
+        top = times(field, self.top, other.bottom) ^ times(field, other.top, self.bottom)
+        return self._reduced(top, times(field, self.bottom, other.bottom))
+
+    def __mul__(self, other: RationalFunction) -> RationalFunction:
+        top = times(self.field, self.top, other.top)
+        return self._reduced(top, times(self.field, self.bottom, other.bottom))
+
+    def __truediv__(self, other: RationalFunction) -> RationalFunction:
+        if not other:
+            raise ZeroDivisionError("A rational function was divided by 0.")
+        top = times(self.field, self.top, other.bottom)
+        return self._reduced(top, times(self.field, self.bottom, other.top))
+
+    def __str__(self) -> str:
+        sides = [self.powers(self.top), self.powers(self.bottom)]
+        texts = [" + ".join(_term(*each) for each in side) or "0" for side in sides]
+        if self.bottom == 1:
+            return texts[0]
+        return "/".join(f"({text})" if " " in text else text for text in texts)
+
+    def __repr__(self) -> str:
+        return f"<{self} over {self.field}>"
+
+    def _reduced(self, top: int, bottom: int) -> RationalFunction:
+        field = self.field
+        if bottom != 1:
+            shared = common_divisor(field, top, bottom)
+            top, bottom = divided(field, top, shared)[0], divided(field, bottom, shared)[0]
+            lowest = polynomials.coefficient_of(bottom, valuation(bottom))
+            unit = polynomials.inverse_of(field, lowest)
+            top, bottom = scaled(field, top, unit), scaled(field, bottom, unit)
+        return RationalFunction(field, top, bottom, self.step)
+
+    def _galois(self, polynomial: int) -> Any:
+        import galois
+
+        powers, factors = zip(*self.powers(polynomial) or [(0, 0)], strict=True)
+        return galois.Poly.Degrees(powers, self.field.array(factors))
+
+
+Row = dict[int, RationalFunction]  # by column, without the zeros
+
+
+class TooMuchWorkError(ArithmeticError):
+    """The functions have grown too large to work with."""
+
+
+class Eliminator:
+    """Gauss-Jordan elimination, which gives up once the degrees that it met add up to `work`."""
+
+    def __init__(self, one: RationalFunction, work: int) -> None:
+        self._one, self._work = one, work
+
+    def reduce(self, rows: list[Row]) -> RationalFunction:
+        """Turn the first len(rows) columns into the identity, in place. Gives their determinant.
+
+        Where that is 0, the rows are left part way.
+        """
+        determinant = self._one
+        for column in range(len(rows)):
+            self._spend(len(rows) // 8)
+            candidates = [at for at in range(column, len(rows)) if column in rows[at]]
+            if not candidates:
+                return self._one + self._one
+            at = min(candidates, key=lambda each: len(rows[each]))
+            chosen, rows[at] = rows[at], rows[column]
+            rows[column], pivot = {}, chosen[column]
+            determinant *= pivot
+            self.add_multiple(rows[column], self._one / pivot, chosen)
+            for row in rows:
+                if column in row and row is not rows[column]:
+                    self.add_multiple(row, row[column], rows[column])
+        return determinant
+
+    def add_multiple(self, target: Row, factor: RationalFunction, row: Row) -> None:
+        """Add factor × row to the target."""
+        plain = factor == self._one
+        for column, entry in row.items():
+            total = entry if plain else factor * entry
+            if column in target:
+                total += target.pop(column)
+            if total:
+                target[column] = total
+            self._spend(4 + degree(total.top) + degree(total.bottom))
+
+    def _spend(self, work: int) -> None:
+        self._work -= work
+        if self._work < 0:
+            raise TooMuchWorkError
+
+
+def _term(power: int, factor: int) -> str:
+    delay = "" if power == 0 else "D" if power == 1 else f"D^{power}"
+    return f"{factor if factor > 1 or not delay else ''}{delay}"

@@ -1,0 +1,55 @@
+"""The `codes` command."""
+
+from typing import Annotated
+
+from planner.common.errors import InputError, located, require_choice
+from planner.common.units import parse_time
+from sim.cli.arguments import Input, Json, option
+
+
+def codes(
+    given: Input,
+    as_json: Json = False,
+    session: Annotated[str | None, option("--session", "NAME", "Which, of several.")] = None,
+    time_limit: Annotated[str, option("--time-limit", "TIME", "For the search [45 s].")] = "45",
+) -> None:
+    """Set coding methods and fields side by side, and find the smallest field."""
+    from sim.cli import inputs, terminal
+
+    with located("--time-limit"):
+        seconds = parse_time(time_limit)
+    scenario, saved = inputs.load(given)
+    names = [each.name for each in scenario.sessions]
+    if len(names) != 1 and not session:
+        raise InputError(
+            f"{given.name} starts with {len(names)} sessions, and `codes` takes the streams of "
+            + (f"one. Choose it with --session: {', '.join(names)}." if names else "one. Add it.")
+        )
+    name = require_choice("--session", session or names[0], names)
+
+    from planner.codes.comparison import compare_codes
+    from planner.stages import make_plan
+    from planner.streams.latency import arc_latencies
+    from sim.cli.views.codes import show_codes
+
+    network, options = scenario.network, scenario.planning
+    with located(given.name), terminal.progress_bar() as progress:
+        plan = saved if saved and saved.session(name).streams else None
+        plan = plan or make_plan(network, scenario.sessions, options, stop_after="streams")
+        chosen = plan.session(name)
+        if not (chosen.streams and chosen.streams.symbols):
+            raise InputError(
+                f"The session {name!r} has a rate of 0, so it has no streams to code. "
+                "`codedflow plan` says why."
+            )
+        progress("Trying codes", 0.0)
+        everyone = [each.streams for each in plan.sessions if each.streams]
+        latency = arc_latencies(network, everyone, options.packet_size)
+        found = compare_codes(network, chosen.streams, latency, options, seconds)
+    for warning in plan.warnings:
+        terminal.warn(warning)
+    if as_json:
+        about = {"format": 1, "session": name, "cycles": chosen.cycles}
+        terminal.show_json(about | {"symbols": len(chosen.streams.symbols)} | found.to_dict())
+    else:
+        show_codes(scenario, chosen, found)
