@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from planner.common.units import format_rate
-from planner.network.formats.link_reader import DUPLEX_MEANINGS, ReadOptions
+from planner.network.drafts.options import DUPLEX_MEANINGS, ReadOptions
 from planner.network.generators.catalogue import MODELS, generate_network
 from planner.network.network import Network
 from sim.scenario.values import (

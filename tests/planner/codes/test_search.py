@@ -1,6 +1,9 @@
+import json
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
+from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -59,17 +62,13 @@ def random_flow(rng, cyclic):
 
 def with_paths(network, symbols):
     """Every link as a stream. Receivers without two disjoint paths are left out."""
-    import networkx as nx
-
     graph = nx.DiGraph([(link.tail, link.head) for link in network.links])
     graph.add_edges_from(edge for i, node in enumerate(symbols) for edge in (("*", i), (i, node)))
     number = {(link.tail, link.head): n for n, link in enumerate(network.links)}
     paths = {}
     for node in (node for node in network.nodes if node.startswith("t")):
         if len(found := sorted(nx.edge_disjoint_paths(graph, "*", node))) == 2:
-            paths[node] = tuple(
-                tuple(map(number.get, zip(p[2:], p[3:], strict=False))) for p in found
-            )
+            paths[node] = tuple(tuple(map(number.get, pairwise(p[2:]))) for p in found)
     streams = tuple(Stream(link.tail, link.head, (0,)) for link in network.links)
     return Streams(1.0, symbols, streams, paths)
 
@@ -78,7 +77,7 @@ def binary_code_exists(streams):
     """Try every vector on every stream that has a choice, and see what can be computed."""
     ends = [(stream.tail, stream.head) for stream in streams.streams]
     free = [pair for pair in ends if pair[0][0] in "szm"]
-    for vectors in product(range(4), repeat=len(free)):
+    for vectors in product((1, 2, 3), repeat=len(free)):
         wanted = dict(zip(free, vectors, strict=True))
         spans = {node: {0} for pair in ends for node in pair}
         for bit, node in zip((1, 2), streams.symbols, strict=True):
@@ -117,10 +116,10 @@ def test_a_field_that_the_greedy_choice_misses_is_searched(tmp_path):
 
 
 def test_the_command_sets_methods_side_by_side(codedflow):
-    settings = "network.generate={model: combination, n: 4, k: 2}", "network.duplex=one-way"
-    found = codedflow(
-        "codes", "combination", *(f"--set={each}" for each in settings), "--json"
-    ).json
+    network = {"generate": {"model": "combination", "n": 4, "k": 2}, "duplex": "one-way"}
+    session = {"source": "s", "receivers": one_way_combination(4, 2)[1].receivers}
+    Path("c.yaml").write_text(json.dumps({"network": network, "sessions": [session]}))
+    found = codedflow("codes", "c.yaml", "--json").json
     assert (found["smallest_field"], found["proven"]) == (2, True)
     binary = {row["method"]: row for row in found["methods"] if row["field"] == 1}
     assert [name for name, row in binary.items() if row["success"]] == ["convolutional"]
