@@ -7,7 +7,15 @@ from typing import Any
 
 from planner.fields import polynomials
 from planner.fields.field import Field
-from planner.fields.polynomials import common_divisor, degree, divided, scaled, times, valuation
+from planner.fields.polynomials import (
+    LANE,
+    common_divisor,
+    degree,
+    divided,
+    scaled,
+    times,
+    valuation,
+)
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -42,6 +50,15 @@ class RationalFunction:
         """The powers of D in `top` or `bottom`, each with its coefficient."""
         return [(power * self.step, factor) for power, factor in polynomials.terms(polynomial)]
 
+    def series(self, count: int) -> list[tuple[int, int]]:
+        """The powers of D below `count` in the power series, each with its coefficient."""
+        rest, shift, found = self.top, valuation(self.bottom), []
+        while rest and ((lowest := valuation(rest)) - shift) * self.step < count:
+            factor = polynomials.coefficient_of(rest, lowest)
+            found.append(((lowest - shift) * self.step, factor))
+            rest ^= scaled(self.field, self.bottom >> LANE * shift, factor) << LANE * lowest
+        return found
+
     def __bool__(self) -> bool:
         return self.top != 0
 
@@ -64,7 +81,7 @@ class RationalFunction:
 
     def __str__(self) -> str:
         sides = [self.powers(self.top), self.powers(self.bottom)]
-        texts = [" + ".join(_term(*each) for each in side) or "0" for side in sides]
+        texts = [" + ".join(term_text(*each) for each in side) or "0" for side in sides]
         if self.bottom == 1:
             return texts[0]
         return "/".join(f"({text})" if " " in text else text for text in texts)
@@ -140,6 +157,7 @@ class Eliminator:
             raise TooMuchWorkError
 
 
-def _term(power: int, factor: int) -> str:
+def term_text(power: int, factor: int) -> str:
+    """As in "3D^2"."""
     delay = "" if power == 0 else "D" if power == 1 else f"D^{power}"
-    return f"{factor if factor > 1 or not delay else ''}{delay}"
+    return f"{factor if factor != 1 or not delay else ''}{delay}"

@@ -51,11 +51,15 @@ def label_arcs(canvas: Canvas, plan: SessionPlan, strokes: Sequence[Stroke]) -> 
     labels = {}
     for stroke in strokes:
         if stroke.arc is not None and stroke.arc in texts:
-            start, control, end = (complex(*each) for each in stroke.curve)
-            along = [
-                (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
-                for t in (0.55, 0.4, 0.7, 0.28)
-            ]
-            if label := canvas.place(shortened(texts[stroke.arc]), 12, map(point, along)):
-                labels[stroke.arc] = label
-    return labels
+            labels[stroke.arc] = label_stroke(canvas, stroke, texts[stroke.arc])
+    return {arc: label for arc, label in labels.items() if label}
+
+
+def label_stroke(canvas: Canvas, stroke: Stroke, text: str) -> Label | None:
+    """A text on a line, as near its middle as there is room."""
+    start, control, end = (complex(*each) for each in stroke.curve)
+    along = [
+        (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
+        for t in (0.55, 0.4, 0.7, 0.28)
+    ]
+    return canvas.place(shortened(text), 12, map(point, along))

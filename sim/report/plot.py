@@ -12,6 +12,7 @@ from matplotlib.path import Path as Curve
 
 from planner.common.errors import InputError
 from planner.common.units import format_rate
+from planner.common.values import as_path, instance_of
 from planner.plan import Plan
 from sim.report.figures import save_figure
 from sim.report.labels import shortened
@@ -24,9 +25,10 @@ _MOST_PANELS = 60
 
 def plot_plan(plan: Plan, path: str | Path) -> None:
     """Draw each session's orientation, load, bottleneck and coding nodes."""
+    plan, path = instance_of(Plan)(plan, "plan"), as_path(path, "path")
     if not 0 < len(plan.sessions) <= _MOST_PANELS:
         raise InputError(f"A plot holds 1 to {_MOST_PANELS} sessions, not {len(plan.sessions)}.")
-    painter = Painter([plan])
+    painter = Painter(plan.network, plan.sessions)
     pictures = [painter.paint(plan.network, each, _WIDTH) for each in plan.sessions]
     columns = math.ceil(math.sqrt(len(pictures)))
     panel = pictures[0].height + _TITLE
@@ -78,6 +80,9 @@ def _draw(axes: Axes, picture: Picture) -> None:
             "edgecolor": COLOURS["ink"],
             "zorder": 4,
         }
+        if dot.limited:
+            ring = Circle(dot.at, radius + 6.5, fill=False, color=COLOURS["bottleneck"], lw=2.5)
+            axes.add_patch(ring)
         if dot.codes:
             axes.add_patch(Circle(dot.at, radius + 3.5, color=COLOURS["coding"], lw=0, zorder=3))
         square = Rectangle((x - radius, y - radius), 2 * radius, 2 * radius, **style)
@@ -97,6 +102,7 @@ def _legend(pictures: list[Picture]) -> list[Line2D]:
         handles.append(marker("coding", "o", "codes"))
     strokes = [stroke for picture in pictures for stroke in picture.strokes]
     kinds = {stroke.kind for stroke in strokes} | {"cycle" for stroke in strokes if stroke.on_cycle}
+    kinds |= {"bottleneck" for picture in pictures for dot in picture.dots if dot.limited}
     names = {
         "flow": "flow",
         "bottleneck": "bottleneck",

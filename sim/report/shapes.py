@@ -21,13 +21,14 @@ Point = tuple[float, float]
 
 @dataclass(frozen=True)
 class Dot:
-    """A node. Its `role` is source, receiver or relay."""
+    """A node. Its `role` is source, receiver or relay. A `limited` one is a bottleneck."""
 
     name: str
     at: Point
     radius: float
     role: str
     codes: bool
+    limited: bool = False
 
 
 @dataclass(frozen=True)

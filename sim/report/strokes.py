@@ -16,13 +16,14 @@ _WIDEST_FAN = 120  # pixels
 
 def draw_links(
     network: Network,
-    plan: SessionPlan,
+    plan: SessionPlan | None,
     links: Iterable[int],
     at: Mapping[str, complex],
     radius: float,
 ) -> list[Stroke]:
     """The strokes in the order to draw them, for nodes of this radius."""
-    load, streams, strokes = plan.carried, plan.streams or NO_STREAMS, []
+    load, prices = (plan.carried, plan.prices) if plan else ({}, {})
+    streams, strokes = (plan and plan.streams) or NO_STREAMS, []
     cycle = {arc for number in on_cycles(streams) for arc in streams.streams[number].arcs}
     heaviest = max(load.values(), default=1.0)
     for arc, bend in _fanned_out(network, load, links, 3.2 * radius):
@@ -33,13 +34,15 @@ def draw_links(
             title += f": {format_rate(load[arc])} from {tail} to {head}"
             kind, width = "flow", round(1 + 0.33 * radius * load[arc] / heaviest, 1)
             head_size = 3 + 0.5 * radius + width
-        curve, tip = _arrow(at[tail], at[head], bend, radius + 2, head_size)
+        elif not plan:  # a network alone
+            kind, head_size = "flow", 4 + 0.5 * radius if link.duplex == "one-way" else 0.0
+        curve, tip = arrow(at[tail], at[head], bend, radius + 2, head_size)
         stroke = Stroke(
             arc=arc if arc in load else None,
             curve=curve,
             head=tip,
             width=width,
-            kind="bottleneck" if arc // 2 in plan.prices else kind,
+            kind="bottleneck" if arc // 2 in prices else kind,
             on_cycle=arc in cycle,
             down=not link.capacity,
             title=title,
@@ -63,7 +66,7 @@ def _fanned_out(
             yield arc, bend if tail < head else -bend
 
 
-def _arrow(
+def arrow(
     start: complex, end: complex, bend: float, clearance: float, head_size: float
 ) -> tuple[tuple[Point, ...], tuple[Point, ...]]:
     """A curve and, unless its size is 0, a head that stops short of the far node."""

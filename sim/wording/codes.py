@@ -13,6 +13,7 @@ from planner.fields.rational import RationalFunction
 from planner.streams.streams import Streams, Term
 
 _MOST_SYMBOLS, _MOST_STREAMS, _MOST_CHARACTERS = 8, 160, 30_000
+_LONGEST_LABEL = 22  # characters
 TOO_LARGE = (
     "This code is too large to print. In Python, see its local_kernel, global_kernel and "
     "transfer_function."
@@ -45,12 +46,25 @@ def algebra(code: Code | Rlnc | None, always: bool = False) -> list[tuple[str, s
     """Labels and lines for the kernels and transfer matrices, by default only where D appears."""
     if not isinstance(code, Code) or not (always or code.has_memory):
         return []
-    if len(code.streams.symbols) <= _MOST_SYMBOLS and len(code.inputs) <= _MOST_STREAMS:
+    if is_small(code):
         with suppress(InputError):
             lines = [*_local_kernels(code), *_global_kernels(code), *_transfer_matrices(code)]
             if sum(len(text) for _, text in lines) <= _MOST_CHARACTERS:
                 return lines
     return [("Kernels: ", TOO_LARGE)]
+
+
+def is_small(code: Code) -> bool:
+    """Whether a code has few enough symbols and streams to write out."""
+    return len(code.streams.symbols) <= _MOST_SYMBOLS and len(code.inputs) <= _MOST_STREAMS
+
+
+def kernel_labels(code: Code) -> list[str]:
+    """Each stream's global kernel. A long one with D in it is called f1, f2…, as in `algebra`."""
+    kernels = [combination(code.global_kernel(number)) for number in range(len(code.inputs))]
+    long = dict.fromkeys(text for text in kernels if "D" in text and len(text) > _LONGEST_LABEL)
+    names = {text: f"f{number}" for number, text in enumerate(long, 1)}
+    return [names.get(text, text) for text in kernels]
 
 
 def stream_names(streams: Streams) -> list[str]:
@@ -90,8 +104,10 @@ def _local_kernels(code: Code) -> Iterator[tuple[str, str]]:
 
 def _global_kernels(code: Code) -> Iterator[tuple[str, str]]:
     carriers: dict[str, list[str]] = {}
-    for number, name in enumerate(stream_names(code.streams)):
-        carriers.setdefault(combination(code.global_kernel(number)), []).append(name)
+    labelled = zip(stream_names(code.streams), kernel_labels(code), strict=True)
+    for number, (name, label) in enumerate(labelled):
+        kernel = combination(code.global_kernel(number))
+        carriers.setdefault(kernel if label == kernel else f"{label} = {kernel}", []).append(name)
     for kernel, names in carriers.items():
         yield f"Global kernel of {', '.join(names)}: ", kernel
 

@@ -35,15 +35,16 @@ function drawStroke(svg, stroke, faded) {
   add(group, "title", {}, stroke.title);
 }
 
-function drawDot(svg, dot, session) {
+function drawDot(svg, dot, receivers) {
   const group = add(svg, "g", { class: dot.role });
   const [[x, y], r] = [dot.at, dot.radius];
   const paint = { fill: colour(dot.role), stroke: colour("ink") };
+  if (dot.limited) add(group, "circle", { cx: x, cy: y, r: r + 6.5, fill: "none", stroke: colour("bottleneck"), "stroke-width": 2.5 });
   if (dot.codes) add(group, "circle", { cx: x, cy: y, r: r + 3.5, fill: colour("coding") });
   if (dot.role === "source") add(group, "rect", { x: x - r, y: y - r, width: 2 * r, height: 2 * r, ...paint });
   else add(group, "circle", { cx: x, cy: y, r, ...paint });
   add(group, "title", {}, dot.name);
-  const index = String(session.receivers.findIndex((each) => each.name === dot.name));
+  const index = String(receivers.findIndex((each) => each.name === dot.name));
   if (index === "-1") return;
   group.addEventListener("click", () => {
     byId("receiver").value = byId("receiver").value === index ? "" : index;
@@ -51,15 +52,14 @@ function drawDot(svg, dot, session) {
   });
 }
 
-function drawNetwork(session, receiver) {
-  const svg = byId("drawing");
-  const picture = session.pictures[svg.clientWidth < 560 ? 0 : 1];
+function drawPicture(svg, pictures, receivers = [], receiver = null) {
+  const picture = pictures[svg.clientWidth < 560 ? 0 : 1];
   const arcs = new Set(receiver?.arcs);
   const faded = (arc) => Boolean(receiver) && !arcs.has(arc);
   const write = ([text, x, y, size], dim) => add(svg, "text", { x, y, "font-size": size, class: dim ? "faded" : "" }, text);
   svg.setAttribute("viewBox", `0 0 ${picture.width} ${picture.height}`);
   for (const stroke of picture.strokes) drawStroke(svg, stroke, faded(stroke.arc));
-  for (const dot of picture.dots) drawDot(svg, dot, session);
+  for (const dot of picture.dots) drawDot(svg, dot, receivers);
   for (const label of picture.node_labels) write(label, false);
   for (const [arc, label] of Object.entries(picture.arc_labels)) {
     const text = write(label, faded(Number(arc)));
@@ -105,16 +105,19 @@ function drawChart(chosenPhase, session, receiver) {
   }
   add(svg, "text", { x: 2, y: 9 }, rateUnit.name);
   add(svg, "text", { x: x(end / 2), y: height - 9, "text-anchor": "middle" }, `time (${timeUnit.name})`);
-  for (const phase of data.phases.slice(1)) {
+  for (const phase of data.long ? [] : data.phases.slice(1)) {
     const at = x(phase.start);
     const mark = add(svg, "path", { d: `M${at},${y(0)}V${top}l-4,-7h8l-4,7`, stroke: "#8b939e", fill: "#8b939e" });
     add(mark, "title", {}, phase.events);
   }
   for (const each of series) {
-    const points = each.decoded_rates.map((rate, bin) => `${x((bin + 0.5) * each.step)},${y(rate)}`).join(" ");
+    const bins = each.decoded_rates.map((rate, bin) => [(bin + 0.5) * each.step, rate]);
     const opacity = !receiver ? 0.6 : each.receiver === receiver.name ? 1 : 0.1;
-    const line = add(svg, "polyline", { points, opacity, fill: "none", stroke: colour("flow"), "stroke-width": 2.5 });
-    add(line, "title", {}, each.receiver);
+    for (const [from, to] of each.stays) {
+      const points = bins.filter(([time]) => from <= time && time <= to).map(([time, rate]) => `${x(time)},${y(rate)}`).join(" ");
+      const line = add(svg, "polyline", { points, opacity, fill: "none", stroke: colour("flow"), "stroke-width": 2.5 });
+      add(line, "title", {}, each.receiver);
+    }
   }
   const steps = data.phases.map((phase, index) => `M${x(phase.start)},${y(offered[index])}H${x(phase.end)}`);
   add(svg, "path", { d: steps.join(""), stroke: colour("ink"), "stroke-width": 1.5, "stroke-dasharray": "6 4" });
@@ -130,12 +133,12 @@ function update() {
   }
   byId("drawing").replaceChildren();
   byId("chart").replaceChildren();
+  showCode(session);
   if (!session) return;
   const receiver = session.receivers[byId("receiver").value];
-  drawNetwork(session, receiver);
+  drawPicture(byId("drawing"), session.pictures, session.receivers, receiver);
   drawChart(phase, session, receiver);
 }
 
 for (const id of ["phase", "session", "receiver"]) byId(id).addEventListener("change", update);
 window.addEventListener("resize", update);
-update();

@@ -9,6 +9,7 @@ from playwright.sync_api import sync_playwright
 
 import planner
 import sim
+from sim.report.svg import draw_svg
 from tests.support import plan_of, random_network
 
 AWKWARD = ["<img src=x onerror=alert(1)>", "Zürich $x_{1$", "</script>", "__proto__"]
@@ -102,7 +103,7 @@ def test_no_label_collides_or_is_cut_off(opened, name, width):
         subject = awkward_scenario() if name == "awkward" else sim.load_scenario(name)
     with opened(subject, width) as page:
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-        for picture in ("#drawing", "#chart"):
+        for picture in ("#drawing", "#chart", *["#dependencies"] * (name == "knot")):
             frame, *boxes = page.locator(f"{picture}, {picture} text").evaluate_all(
                 "all => all.map(each => each.getBoundingClientRect().toJSON())"
             )
@@ -129,3 +130,56 @@ def test_names_stay_text_in_plots(tmp_path):
 def test_a_plot_is_in_the_format_of_its_name(tmp_path, name, start, stage):
     sim.plot_plan(plan_of("sessions-overlay", stage), tmp_path / name)
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def pairs(page, selector):
+    texts = page.locator(f"{selector} > *").all_text_contents()
+    return {
+        name: text
+        for names, text in zip(texts[::2], texts[1::2], strict=True)
+        for name in names.split(", ")
+    }
+
+
+def test_the_stepper_goes_forwards_and_back_through_a_ring(opened):
+    with opened(sim.load_scenario("cycle")) as page:
+        first = pairs(page, "#carried")
+        assert first["u1 → a"] == first["a → b"] != first["u2 → c"]
+        assert {first["u1 → a"], first["u2 → c"]} == {"a₀", "b₀"}
+        assert page.is_disabled("#back")
+        assert all(text.startswith("nothing yet") for text in pairs(page, "#decoded").values())
+        page.click("#forward", click_count=2)
+        assert page.text_content("#generation") == "Generation 2"
+        assert pairs(page, "#carried")["a → b"] in ("a₂ + b₀", "b₂ + a₀")
+        assert pairs(page, "#decoded") == {"t1": "a₀, b₀", "t2": "a₀, b₀"}
+        page.click("#back", click_count=2)
+        assert pairs(page, "#carried") == first
+        page.press("#step", "End")
+        assert page.is_disabled("#forward")
+
+
+def test_the_dependency_graph_marks_both_loops_of_a_knot_and_their_lags(opened):
+    with opened(sim.load_scenario("knot")) as page:
+        graph = page.locator("#dependencies")
+        looping = graph.locator("g:has(path[opacity]) title").all_text_contents()
+        assert len(looping) == 8
+        assert {"p → q feeds q → a1", "p → q feeds q → b1"} < set(looping)
+        assert graph.locator("text").all_text_contents().count("D^4") == 2
+        assert "determinant D^4\ndecoding delay 4" in page.inner_text(".algebra")
+
+
+def test_a_large_code_says_that_it_is_not_written_out(opened):
+    links = [["s", "t", 101], ["s", "u", 100], ["t", "u", 37]]
+    scenario = {"network": {"links": links}, "sessions": [{"source": "s", "receivers": ["t", "u"]}]}
+    with opened(sim.load_scenario(scenario | {"coding": {"efficiency": 0.999}})) as page:
+        assert page.is_visible("#no-steps")
+        assert not page.is_visible("#stepper")
+        assert "too large to print" in page.text_content(".algebra")
+
+
+def test_names_stay_text_in_a_notebooks_picture():
+    scenario = awkward_scenario()
+    for subject in (scenario.network, planner.make_plan(scenario.network, scenario.sessions)):
+        texts = ElementTree.fromstring(draw_svg(subject)).iterfind(".//{*}text")
+        assert set(AWKWARD) <= {each.text for each in texts}
+    assert draw_svg(planner.generate_network("ring", nodes=1000)) is None
