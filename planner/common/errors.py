@@ -38,7 +38,7 @@ def require(holds: bool, name: str, value: object, requirement: str) -> None:
 
 def require_choice(name: str, value: object, choices: Sequence[Choice]) -> Choice:
     """The choice that the value is, or an `InputError` if it is none of them."""
-    if value not in choices:
+    if not isinstance(value, str) or value not in choices:
         hint = did_you_mean(str(value), choices)
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
     return next(choice for choice in choices if choice == value)
