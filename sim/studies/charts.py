@@ -11,10 +11,13 @@ from sim.studies.study import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.transforms import Transform
 
 # Okabe and Ito's colours, and a marker for each so that they also differ in grey.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 MARKERS = "os^DvPX"
+_DASHES = ("-", "--", "-.", ":")
+_APART, _WIDEST_SPREAD = 5.0, 20.0  # points between series at one x, and across them all
 
 
 def groups(rows: Sequence[Row], key: str) -> dict[Any, list[Row]]:
@@ -56,7 +59,9 @@ def _interval(values: Sequence[float]) -> tuple[float, float]:
     if len(values) < 3:  # too few to say
         return 0.0, 0.0
     half = stats.t.ppf(0.975, len(values) - 1) * stdev(values) / len(values) ** 0.5
-    return half, half
+    # The interval ends where the quantity does: at 0 and, for a share, at 1.
+    below = min(half, middle) if min(values) >= 0 else half
+    return below, min(half, 1 - middle) if 0 <= min(values) <= max(values) <= 1 else half
 
 
 def trend(
@@ -64,19 +69,20 @@ def trend(
 ) -> None:
     """Draw the mean of y, in `unit`s, at each x, in the next colour."""
     points = {at: values for at, group in groups(rows, x).items() if (values := column(group, y))}
-    style = len(axes.containers) % len(PALETTE)
-    named = any(isinstance(at, str) for at in points)
+    series = len(axes.containers)
+    style, named = series % len(PALETTE), any(isinstance(at, str) for at in points)
+    reach = [_interval(values) for values in points.values()]
     axes.errorbar(
         list(points),
         [fmean(values) / unit for values in points.values()],
-        [[_interval(values)[side] / unit for values in points.values()] for side in (0, 1)],
+        [[each[side] / unit for each in reach] for side in (0, 1)],
         color=PALETTE[style],
         marker=MARKERS[style],
-        markersize=7 + 3 * style if named else 7 - 0.6 * style,  # so that none hides another
-        linestyle="" if named else "-",
-        markerfacecolor="none" if named and style else PALETTE[style],
+        markersize=5.5,
+        linestyle="" if named else _DASHES[series % len(_DASHES)],
         linewidth=1.4,
-        capsize=3,
+        elinewidth=0.9,
+        capsize=2,
         label=label,
     )
 
@@ -99,6 +105,45 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
     axes.set_axisbelow(True)
     if from_zero:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    if axes.get_legend_handles_labels()[1]:
-        for entry in axes.legend(fontsize=8, framealpha=0.9).get_texts():
-            entry.set_parse_math(False)
+    _set_apart(axes)
+    if labels := axes.get_legend_handles_labels()[1]:
+        _add_legend(axes, labels)
+
+
+def _set_apart(axes: Axes) -> None:
+    """Shift each trend a few points sideways, so that equal values do not hide one another."""
+    from matplotlib.container import ErrorbarContainer
+
+    series = [each for each in axes.containers if isinstance(each, ErrorbarContainer)]
+    if len(series) < 2:
+        return
+    axes.set_xlim(axes.get_xlim())
+    gap = min(_APART, _WIDEST_SPREAD / (len(series) - 1))
+    for place, each in enumerate(series):
+        shifted = axes.transData + _moved(axes, gap * (place - (len(series) - 1) / 2), 0)
+        for artist in each.get_children():
+            artist.set_transform(shifted)
+            artist.set_clip_on(False)
+            artist.set_in_layout(False)
+
+
+def _add_legend(axes: Axes, labels: Sequence[str]) -> None:
+    """Below the axes, where it covers no data, in as many columns as fit."""
+    points = 72 * axes.bbox.width / axes.figure.dpi
+    legend = axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=axes.transAxes + _moved(axes, 0, -30),
+        ncols=max(int(points // (4.4 * max(map(len, labels)) + 34)), 1),
+        fontsize=8,
+        frameon=False,
+        columnspacing=1.2,
+    )
+    for entry in legend.get_texts():
+        entry.set_parse_math(False)
+
+
+def _moved(axes: Axes, right: float, up: float) -> Transform:
+    from matplotlib.transforms import ScaledTranslation
+
+    return ScaledTranslation(right / 72, up / 72, axes.figure.dpi_scale_trans)

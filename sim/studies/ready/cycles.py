@@ -1,4 +1,4 @@
-"""How often flows have cycles, and how each coding method and field size copes with them."""
+"""How often flows have cycles, and how constructed and drawn codes cope with them."""
 
 import math
 from dataclasses import replace
@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import planner
 import sim
+from planner.network.generators.cycles import SHAPES
 from sim.studies.charts import claim, column, finish, groups, mean, trend, where
 from sim.studies.networks import brite, forced_cycles
 from sim.studies.study import Row, Study, grid
@@ -15,12 +16,16 @@ from sim.studies.study import Row, Study, grid
 CLASSES = ("acyclic", "link-cyclic", "simple-cycle", "knot")
 METHODS: Any = ("lif", "convolutional", "random")
 FIELDS = (1, 2, 3, 4, 6, 8, 16)
+RIVALS = {("convolutional", 1): "constructed, GF(2)", ("random", 8): "drawn, GF(2^8)"}
 
 
 def cases(quick: bool) -> list[Row]:
     classes = grid(part=["classes"], flows=["least", "any"], seed=range(1, 7 if quick else 301))
-    return classes + grid(
-        part=["codes"], flows=["natural", "forced"], seed=range(1, 4 if quick else 101)
+    codes = grid(part=["codes"], flows=["natural", "forced"], seed=range(1, 4 if quick else 101))
+    return (
+        classes
+        + codes
+        + grid(part=["delay"], flows=["forced"], seed=range(1, 16 if quick else 201))
     )
 
 
@@ -35,6 +40,9 @@ def measure(part: str, flows: Any, seed: int) -> list[Row]:
     shared = {"cycles": plan.sessions[0].cycles, "receivers": len(session.receivers)}
     if part == "classes":
         return [shared]
+    if part == "delay":
+        shared["shape"] = SHAPES[seed % len(SHAPES)]
+        return [shared | try_code(plan, *choice) for choice in RIVALS]
     return [shared | try_code(plan, **choice) for choice in grid(method=METHODS, field=FIELDS)]
 
 
@@ -56,7 +64,14 @@ def try_code(plan: planner.Plan, method: Any, field: int) -> Row:
         return row
     result = sim.simulate(plan)
     measured = result.phases[0].sessions[0]
+    # The latency of the slowest planned path, with a packet's time on each link.
+    links = [plan.network.links[stream.arcs[0] // 2] for stream in streams.streams]
+    spans = [link.delay + 8 * plan.options.packet_size / link.capacity for link in links]
+    floor = max(sum(spans[n] for n in path) for own in streams.paths.values() for path in own)
     return row | {
+        "delay_over_floor": max(each.mean_delay or 0 for each in measured.receivers.values())
+        / floor,
+        "memory": code.memory,
         "success": result.verdict == "pass",
         "decoding_lag": code.flush,
         "max_delay_s": max(each.max_delay or 0 for each in measured.receivers.values()),
@@ -66,8 +81,8 @@ def try_code(plan: planner.Plan, method: Any, field: int) -> Row:
 
 
 def draw(figure: Figure, rows: list[Row]) -> None:
-    figure.set_size_inches(11, 7)
-    classes, *chances, lag, nodes, rate = figure.subplots(2, 3).flat
+    figure.set_size_inches(11, 7.5)
+    classes, *chances, by_size, by_shape, memory = figure.subplots(2, 3).flat
     for flows, label in (("least", "least bandwidth"), ("any", "no second stage")):
         found = [
             {"class": name, "is": row["cycles"] == name}
@@ -78,25 +93,27 @@ def draw(figure: Figure, rows: list[Row]) -> None:
     classes.tick_params(axis="x", labelsize=8)
     finish(classes, "class", "share of optimal flows", "Random networks")
     for axes, flows in zip(chances, ("natural", "forced"), strict=True):
-        for method in METHODS:
-            trend(axes, where(rows, flows=flows, method=method), "field", "success", method)
-        trend(axes, where(rows, flows=flows), "field", "bound", "bound for random")
-        finish(axes, "k of GF(2^k)", "chance of success", f"On {flows} flows")
-    for axes, key, title in (
-        (lag, "decoding_lag", "decoding delay (generations)"),
-        (nodes, "coding_nodes", "nodes that code"),
-        (rate, "share", "measured over optimal rate"),
-    ):
-        for flows, method in (
-            ("natural", "lif"),
-            ("natural", "random"),
-            ("forced", "convolutional"),
-            ("forced", "random"),
-        ):
-            trend(axes, where(rows, flows=flows, method=method), "field", key, f"{flows}, {method}")
-        finish(axes, "k of GF(2^k)", title, "Codes that work")
-    for axes in (*chances, lag, nodes, rate):
+        tried = where(rows, part="codes", flows=flows)
+        for method, label in zip(METHODS, ("lif", "constructed", "drawn"), strict=True):
+            trend(axes, where(tried, method=method), "field", "success", label)
+        trend(axes, tried, "field", "bound", "bound for drawn")
         axes.set_xticks(FIELDS)
+        finish(axes, "k of GF(2^k)", "chance of success", f"On {flows} flows")
+    timed = sorted(where(rows, part="delay"), key=lambda row: row["receivers"])
+    for axes, x, y, title in (
+        (by_size, "receivers", "delay_over_floor", "delay over the slowest path's latency"),
+        (by_shape, "shape", "delay_over_floor", "delay over the slowest path's latency"),
+        (memory, "receivers", "memory", "packets held in the coding nodes"),
+    ):
+        for (method, _), label in RIVALS.items():
+            trend(axes, where(timed, method=method), x, y, label)
+        if x == "receivers":
+            axes.set_xticks(list(groups(timed, x)))
+        else:
+            axes.margins(x=0.25)
+        if y != "memory":
+            axes.axhline(1, color="grey", linewidth=0.7, zorder=0)
+        finish(axes, x, title, "On forced flows")
 
 
 def conclude(rows: list[Row]) -> list[str]:
@@ -105,8 +122,8 @@ def conclude(rows: list[Row]) -> list[str]:
         found = column(where(rows, flows=flows), "cycles")
         counts = ", ".join(f"{found.count(name)} {name}" for name in CLASSES)
         lines.append(f"{title} the least-bandwidth stage, of {len(found)} flows: {counts}.")
-    forced = where(rows, flows="forced", method="convolutional", field=8)
-    drawn = groups(where(rows, method="random"), "field")
+    forced, rival = (where(rows, part="delay", method=method) for method, _ in RIVALS)
+    drawn = groups(where(rows, part="codes", method="random"), "field")
     chances = ", ".join(
         f"k = {k}: {mean(g, 'success'):.0%} against {mean(g, 'bound'):.0%}"
         for k, g in drawn.items()
@@ -116,9 +133,15 @@ def conclude(rows: list[Row]) -> list[str]:
         claim(
             "A code with memory reaches the full rate on any dependency cycle.",
             mean(forced, "success") == 1,
-            f"over GF(2^8), {mean(forced, 'success'):.0%} of {len(forced)} forced flows decode, at "
-            f"{mean(forced, 'share'):.2%} of the optimum, "
-            f"{mean(forced, 'decoding_lag'):.1f} generations late.",
+            f"over GF(2), {mean(forced, 'success'):.0%} of {len(forced)} forced flows decode, at "
+            f"{mean(forced, 'share'):.2%} of the optimum.",
+        ),
+        claim(
+            "The constructed code decodes about when the slowest path could deliver.",
+            mean(forced, "delay_over_floor") <= 1.3,
+            f"{mean(forced, 'delay_over_floor'):.2f} times that path's latency on average, and "
+            f"{max(column(forced, 'delay_over_floor'), default=math.nan):.2f} at worst. A code "
+            f"drawn over GF(2^8) takes {mean(rival, 'delay_over_floor'):.2f} times.",
         ),
         claim(
             "Random codes succeed at least as often as the bound says.",
