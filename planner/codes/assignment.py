@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.codes.code import Code, Rlnc, without_zeros
+from planner.codes.checks import as_inputs
+from planner.codes.code import Code, Rlnc
 from planner.codes.constructed import construct
 from planner.codes.decoding import filter_decoders
 from planner.codes.drawn import random_code
@@ -79,7 +80,7 @@ def _convolutional(streams: Streams, spans: Sequence[float], field: Field, sprea
     """
     if spread:
         with suppress(TooMuchWorkError):
-            inputs = without_zeros(construct(streams, spread_lags(streams.feeds, spans), field))
+            inputs = as_inputs(construct(streams, spread_lags(streams.feeds, spans), field))
             decoders = filter_decoders(field, streams, inputs)
             return Code("convolutional", field, streams, inputs, decoders)
     feeds = lagged_feeds(streams, spans)

@@ -13,18 +13,19 @@ from planner.streams.streams import Streams, Term, TermKind
 
 
 def as_inputs(inputs: Any) -> tuple[tuple[Term, ...], ...]:
-    """A method's choice as plain values: for each stream, its terms."""
-    lists = each_of(lambda terms, _: terms)(inputs, "inputs")
-    return tuple(
-        terms if _is_plain(terms) else each_of(_as_term)(terms, "inputs") for terms in lists
-    )
+    """A method's choice as plain values: for each stream, its terms whose coefficient is not 0."""
+    return each_of(_as_sum)(inputs, "inputs")
 
 
-def _is_plain(terms: Any) -> bool:
-    return type(terms) is tuple and all(
-        type(term) is Term and type(term.number) is type(term.coefficient) is type(term.lag) is int
-        for term in terms
-    )
+def _as_sum(terms: Any, name: str) -> tuple[Term, ...]:
+    if type(terms) is tuple and all(map(_is_plain, terms)):
+        return terms
+    return tuple(term for term in each_of(_as_term)(terms, name) if term.coefficient)
+
+
+def _is_plain(term: Any) -> bool:
+    whole = type(term) is Term and type(term[1]) is type(term[2]) is type(term[3]) is int
+    return whole and term.coefficient != 0
 
 
 def _as_term(term: Any, name: str) -> Term:

@@ -38,6 +38,7 @@ class Code:
     restart: int = 0
 
     def __post_init__(self) -> None:
+        normalise(self, method=as_name, field=instance_of(Field), streams=instance_of(Streams))
         check_inputs(self.streams, self.field, self.inputs)
         for receiver, decoder in self.decoders.items():
             if decoder:
@@ -51,15 +52,10 @@ class Code:
         cls, method: str, field: Field, streams: Streams, inputs: Sequence[Sequence[Term]]
     ) -> Code:
         """Complete a choice of coefficients with the receivers' decoders."""
-        field, streams = (
-            instance_of(Field)(field, "field"),
-            instance_of(Streams)(streams, "streams"),
-        )
-        given = as_inputs(inputs)
-        check_inputs(streams, field, given)
-        kept = without_zeros(given)
-        decoders = find_decoders(field, streams, kept)
-        return cls(as_name(method, "method"), field, streams, kept, decoders)
+        decoders: dict[str, Decoder | None] = {}
+        code = cls(method, field, streams, as_inputs(inputs), decoders)
+        decoders |= find_decoders(field, streams, code.inputs)  # now that the inputs are checked
+        return code
 
     @cached_property
     def coding_nodes(self) -> tuple[str, ...]:
@@ -176,11 +172,6 @@ class Code:
                 "This code is too large to write as rational functions. Lower coding.max_streams, "
                 "or take one lag at a time from transfer_matrix."
             ) from None
-
-
-def without_zeros(inputs: Sequence[Sequence[Term]]) -> tuple[tuple[Term, ...], ...]:
-    """The inputs, less the terms whose coefficient is 0."""
-    return tuple(tuple([term for term in terms if term.coefficient]) for terms in inputs)
 
 
 @dataclass(frozen=True)

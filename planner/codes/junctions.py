@@ -3,7 +3,10 @@
 import math
 from graphlib import TopologicalSorter
 
-from planner.streams.dependencies import Inputs, strong_components
+import numpy as np
+from scipy.sparse import csgraph, csr_array
+
+from planner.streams.dependencies import Inputs
 from planner.streams.streams import Term
 
 
@@ -51,5 +54,10 @@ def common_step(inputs: Inputs) -> int:
 
 def has_cycle(inputs: Inputs) -> bool:
     """Whether some streams wait for one another."""
-    own = any(t[:2] == ("stream", n) and not t.lag for n, terms in enumerate(inputs) for t in terms)
-    return own or len(set(strong_components(inputs).tolist())) < len(inputs)
+    stream = [
+        n for n, terms in enumerate(inputs) for t in terms if t.kind == "stream" and not t.lag
+    ]
+    before = [t.number for terms in inputs for t in terms if t.kind == "stream" and not t.lag]
+    graph = csr_array((np.ones(len(stream)), (stream, before)), shape=(len(inputs),) * 2)
+    components = csgraph.connected_components(graph, connection="strong")[0]
+    return bool(components < len(inputs) or graph.diagonal().any())

@@ -34,15 +34,15 @@ class FieldTooSmallError(InputError):
 
 def lif(streams: Streams, field: Field) -> list[tuple[Term, ...]]:
     """Assign a code in the order of the dependencies, with plain copies wherever they do."""
+    size, inputs = len(streams.symbols), list(streams.feeds)
+    junctions = Junctions(size, inputs)  # a copy moves every frontier without changing it
+    if not junctions.count:
+        return inputs
     if has_cycle(streams.feeds):
         raise InputError(
             f"The streams along {' → '.join(example_cycle(streams))} depend on one another, so "
             "lif has no order to work in. Set coding.method to auto or convolutional."
         )
-    size, inputs = len(streams.symbols), list(streams.feeds)
-    junctions = Junctions(size, inputs)  # a copy moves every frontier without changing it
-    if not junctions.count:
-        return inputs
     users, vectors = _users(streams, set(junctions.numbers)), zeros(junctions.columns, size)
     vectors[junctions.count :] = identity(size)
     for stream in stream_order(streams.feeds):

@@ -72,6 +72,8 @@ def trend(
     series = len(axes.containers)
     style, named = series % len(PALETTE), any(isinstance(at, str) for at in points)
     reach = [_interval(values) for values in points.values()]
+    if all(type(at) is int for at in points):
+        _whole_ticks(axes)
     axes.errorbar(
         list(points),
         [fmean(values) / unit for values in points.values()],
@@ -85,6 +87,13 @@ def trend(
         capsize=2,
         label=label,
     )
+
+
+def _whole_ticks(axes: Axes) -> None:
+    from matplotlib.ticker import AutoLocator
+
+    if isinstance(locator := axes.xaxis.get_major_locator(), AutoLocator):
+        locator.set_params(integer=True, steps=[1, 2, 5, 10])
 
 
 def trends(
@@ -129,7 +138,7 @@ def _set_apart(axes: Axes) -> None:
 
 def _add_legend(axes: Axes, labels: Sequence[str]) -> None:
     """Below the axes, where it covers no data, in as many columns as fit."""
-    points = 72 * axes.bbox.width / axes.figure.dpi
+    points = 1.15 * 72 * axes.bbox.width / axes.figure.dpi  # it may reach under the y axis's labels
     legend = axes.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),

@@ -81,7 +81,7 @@ def try_code(plan: planner.Plan, method: Any, field: int) -> Row:
 
 
 def draw(figure: Figure, rows: list[Row]) -> None:
-    figure.set_size_inches(11, 7.5)
+    figure.set_size_inches(12, 8)
     classes, *chances, by_size, by_shape, memory = figure.subplots(2, 3).flat
     for flows, label in (("least", "least bandwidth"), ("any", "no second stage")):
         found = [
@@ -97,7 +97,8 @@ def draw(figure: Figure, rows: list[Row]) -> None:
         for method, label in zip(METHODS, ("lif", "constructed", "drawn"), strict=True):
             trend(axes, where(tried, method=method), "field", "success", label)
         trend(axes, tried, "field", "bound", "bound for drawn")
-        axes.set_xticks(FIELDS)
+        axes.set_xscale("log", base=2)
+        axes.set_xticks(FIELDS, map(str, FIELDS))
         finish(axes, "k of GF(2^k)", "chance of success", f"On {flows} flows")
     timed = sorted(where(rows, part="delay"), key=lambda row: row["receivers"])
     for axes, x, y, title in (
