@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from planner.codes.code import Code, Rlnc
+from planner.network.costs import UncodedCosts, cost_per_gb
 from planner.network.loads import Side
 from planner.network.network import Network
 from planner.network.session import Session
@@ -28,6 +29,8 @@ class SessionPlan:
     load: the bit/s on each arc, before rounding.
     uncoded_rate: the best rate of the uncoded method, where one was asked for.
     code: stays None for a session whose rate is 0.
+    cost_per_gb: Σ load × cost over the rate, where links have costs; `planned_cost_per_gb` is the
+        same for the streams, and `uncoded_costs` for shortest paths and for the best single tree.
     coding_proven: under `minimise: coding`, whether these streams need no fewer coding nodes.
     """
 
@@ -42,6 +45,9 @@ class SessionPlan:
     code: Code | Rlnc | None = None
     coding_proven: bool | None = None
     limit_prices: Mapping[tuple[str, Side], float] = field(default_factory=dict, repr=False)
+    cost_per_gb: float | None = None
+    planned_cost_per_gb: float | None = None
+    uncoded_costs: UncodedCosts | None = None
 
     @property
     def planned_rate(self) -> float | None:
@@ -52,6 +58,19 @@ class SessionPlan:
     def carried(self) -> Mapping[int, float]:
         """The bit/s on each arc: of the streams once there are any, and until then of the flow."""
         return self.streams.load if self.streams else self.load or {}
+
+    def limits(self, network: Network) -> list[tuple[str, float]]:
+        """What limits the rate, in words and with its price, the dearest first."""
+        named = [(str(network.links[link]), price) for link, price in self.prices.items()]
+        named += [(f"the {side} of {node}", p) for (node, side), p in self.limit_prices.items()]
+        return sorted(named, key=lambda each: -each[1])
+
+    def with_streams(self, network: Network, streams: Streams | None) -> SessionPlan:
+        """The plan with other streams, and so with no code yet."""
+        cost = cost_per_gb(network, streams.load, streams.rate) if streams else None
+        return replace(
+            self, streams=streams, planned_cost_per_gb=cost, code=None, coding_proven=None
+        )
 
     @cached_property
     def cycles(self) -> CycleClass | None:
@@ -75,3 +94,5 @@ class Decisions:
     bandwidth: str | None = None
     warnings: tuple[str, ...] = ()
     timing: Mapping[str, float] = field(default_factory=dict, compare=False, repr=False)
+    rate_gap: float = 0.0
+    flow_gap: float | None = None

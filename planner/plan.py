@@ -17,7 +17,6 @@ from planner.saved.reading import read_decisions
 from planner.saved.writing import describe_plan
 
 if TYPE_CHECKING:  # the solver is slow to import, and a saved plan runs without it
-    from planner.baselines.packing import Packing
     from planner.flows.bandwidth import Flows
     from planner.flows.rates import Rates
     from planner.reserved.sharing import Reserved
@@ -29,7 +28,7 @@ class Solution:
 
     reserved: Reserved
     rates: Rates | None
-    flows: Flows | Packing | None = None
+    flows: Flows | None = None
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,8 @@ class Plan(Decisions):
     """A network, and a plan for each of its sessions, up to some `stage`.
 
     bandwidth: whether the flows use the `least` bandwidth, are `near-least`, or are just `any`.
+    rate_gap: the share by which the rates may fall short of the optimum; 0 unless time ran out.
+    flow_gap: the share of the flows' bandwidth, cost or delay that may be more than the least.
     timing: the wall time of each stage, in seconds.
     solution: what the next stage starts from. A loaded plan has none, and is solved again.
     """
@@ -68,6 +69,7 @@ class Plan(Decisions):
                 "optimal_bps": each.optimal_rate,
                 "planned_bps": each.planned_rate,
                 "bandwidth_bps": None if each.load is None else sum(each.load.values()),
+                "cost_per_gb": each.cost_per_gb,
                 "streams": each.streams and len(each.streams.symbols),
                 "cycles": each.cycles,
                 "method": each.code and each.code.method,
@@ -79,6 +81,20 @@ class Plan(Decisions):
     def to_dict(self) -> dict[str, Any]:
         """The document that `codedflow plan --json` prints, and that `load_plan` reads."""
         return describe_plan(self)
+
+    def to_networkx(self) -> Any:
+        """A `DiGraph` of the arcs in use, whose `capacity` is their load in bit/s.
+
+        Parallel links are added up.
+        """
+        import networkx as nx
+
+        graph, places = nx.DiGraph(capacity_unit="bps"), self.network.node_attributes()
+        for arc, rate in self.load.items():
+            ends = self.network.ends(arc)
+            graph.add_edge(*ends, capacity=rate + graph.edges.get(ends, {}).get("capacity", 0.0))
+        nx.set_node_attributes(graph, places)
+        return graph
 
     def save(self, path: str | Path) -> None:
         """Write the plan as JSON."""

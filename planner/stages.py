@@ -7,27 +7,34 @@ set of flows can be rounded in several ways, or one set of streams coded in seve
 import time
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
-from planner.baselines.packing import Packing, pack_trees
-from planner.baselines.whole_trees import round_packing
+from planner.baselines.costs import uncoded_costs
+from planner.baselines.packing import flows_without_coding, trees_if_optimal
 from planner.codes.assignment import assign_code
-from planner.common.errors import InputError, require_choice
+from planner.common.errors import InputError, require, require_choice
 from planner.common.units import significant
+from planner.common.values import each_of, instance_of, optional
 from planner.decisions import SessionPlan
-from planner.flows.bandwidth import Flows, frugal_flows
+from planner.flows.bandwidth import frugal_flows
+from planner.flows.prices.pricing import Earlier
+from planner.flows.watch import Progress, Watch
+from planner.flows.weights import require_costs
+from planner.network.costs import cost_per_gb, has_costs
 from planner.network.network import Network
+from planner.network.reading import as_network
 from planner.network.session import Session
 from planner.options import PlanOptions, Stage, uncoded
 from planner.plan import Plan, Solution
 from planner.reserved.sharing import share_around
+from planner.reserved.shortfalls import rate_shortfalls, rounding_shortfalls
 from planner.streams.latency import arc_latencies
 from planner.streams.rounding import round_flows
-from planner.streams.streams import NO_STREAMS, Streams
+from planner.streams.streams import NO_STREAMS
 
 _STAGES: tuple[Stage, ...] = get_args(Stage)
 _DEFAULTS = PlanOptions()
@@ -41,19 +48,22 @@ def make_plan(
     stop_after: Stage = "code",
     keep: Sequence[SessionPlan] = (),
     start_from: Plan | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
 ) -> Plan:
     """Run the stages up to `stop_after`.
 
     The sessions in `keep` stay exactly as they were planned, and the others share what is left.
+    An earlier plan to `start_from` saves time where little has changed.
+    `progress` is told what is being done, with the bounds so far, and the share that is finished.
     """
     require_choice("stop_after", stop_after, _STAGES)
-    plan = find_rates(network, sessions, options, keep=keep, start_from=start_from)
-    for stage in (find_flows, round_streams, assign_codes)[: _STAGES.index(stop_after)]:
-        if progress:
-            progress("Planning", _STAGES.index(plan.stage) / len(_STAGES))
-        plan = stage(plan)
-    return plan
+    require(progress is None or callable(progress), "progress", progress, "a function")
+    network, options = as_network(network), instance_of(PlanOptions)(options, "options")
+    keep = each_of(instance_of(SessionPlan))(keep, "keep")
+    earlier = _columns_of(optional(instance_of(Plan))(start_from, "start_from"), network)
+    watch = Watch.started(options.time_limit, progress)
+    plan = _rates(network, _checked(network, sessions), options, keep, earlier, watch)
+    return _through(plan, stop_after, watch)
 
 
 def find_rates(
@@ -64,127 +74,168 @@ def find_rates(
     keep: Sequence[SessionPlan] = (),
     start_from: Plan | None = None,
 ) -> Plan:
-    """Find the highest fair rate of each session, and the links that limit it."""
-    started = time.perf_counter()
-    shares = share_around(network, _checked(network, sessions), options, keep)
-    timing = {"rate": time.perf_counter() - started}
-    solution = Solution(shares.reserved, shares.rates)
-    return Plan(network, shares.sessions, options, "rate", timing=timing, solution=solution)
+    """Find the highest fair rate of each session, and the links and nodes that limit it."""
+    return make_plan(
+        network, sessions, options, stop_after="rate", keep=keep, start_from=start_from
+    )
 
 
 def find_flows(plan: Plan, options: PlanOptions | None = None) -> Plan:
-    """Find flows that carry the rates with little bandwidth, or pack trees if coding is off."""
-    plan, solution = _resumed(plan, "rate", options)
-    started, rates, options = time.perf_counter(), solution.rates, plan.options
-    loads = {name: streams.load for name, streams in solution.reserved.pinned.items()}
-    uncoded_rates: dict[str, float] = {}
-    flows: Flows | Packing | None = None
-    quality, warnings = "any", []
-    if rates and (method := uncoded(options.method)):
-        problem = rates.routes.problem
-        flows, quality = pack_trees(problem, method, rates.rates), "near-least"
-        for index, name in enumerate(problem.names):
-            loads[name] = flows.arc_load(index)
-            uncoded_rates[name] = significant(flows.rates[index], 10)
-        if not flows.proven:
-            warnings.append("The search for trees was cut short, so a better packing may exist.")
-    elif rates:
-        flows = frugal_flows(rates, options.bandwidth)
-        quality = flows.quality
-        loads |= zip(
-            flows.routes.problem.names, map(flows.routes.arc_load, flows.load), strict=True
-        )
-
-    def with_flow(each: SessionPlan) -> SessionPlan:
-        load, rate = loads.get(each.session.name, {}), uncoded_rates.get(each.session.name)
-        return replace(each, load=load, uncoded_rate=rate, streams=None, code=None)
-
-    plan = replace(plan, bandwidth=quality, solution=replace(solution, flows=flows))
-    return _advanced(plan, "flows", started, with_flow, warnings)
+    """Find flows that carry the rates frugally, or pack trees if coding is off."""
+    return _resumed(plan, "flows", options)
 
 
 def round_streams(plan: Plan, options: PlanOptions | None = None) -> Plan:
     """Round the flows to as few whole streams as keep `options.efficiency` of each rate."""
-    plan, solution = _resumed(plan, "flows", options)
-    started, options = time.perf_counter(), plan.options
-    rounded, warnings = dict(solution.reserved.pinned), []
-    if solution.rates and solution.flows:
-        limits = options.efficiency, options.max_streams
-        if isinstance(solution.flows, Packing):
-            found = round_packing(solution.flows, *limits)
-        else:
-            found = round_flows(solution.flows, *limits)
-        for name, streams in zip(solution.rates.routes.problem.names, found, strict=True):
-            rounded[name] = streams
-            warnings += _shortfall(plan.session(name), streams, options)
-
-    def with_streams(each: SessionPlan) -> SessionPlan:
-        return replace(each, streams=rounded.get(each.session.name, NO_STREAMS), code=None)
-
-    return _advanced(plan, "streams", started, with_streams, warnings)
+    return _resumed(plan, "streams", options)
 
 
 def assign_codes(plan: Plan, options: PlanOptions | None = None) -> Plan:
     """Assign each session a linear code by `options.method`."""
-    if _STAGES.index(plan.stage) < _STAGES.index("streams"):
-        plan = round_streams(plan, options)
-    plan = replace(plan, options=options or plan.options)
-    started, options = time.perf_counter(), plan.options
+    return _resumed(plan, "code", options)
+
+
+def _rates(
+    network: Network,
+    sessions: Sequence[Session],
+    options: PlanOptions,
+    keep: Sequence[SessionPlan],
+    earlier: Earlier,
+    watch: Watch,
+) -> Plan:
+    started, watch = time.perf_counter(), watch.begin("Finding the rates", 0.0, 0.5)
+    if options.minimise == "cost":
+        require_costs(network)
+    shares = share_around(network, sessions, options, keep, watch, earlier)
+    timing = {"rate": time.perf_counter() - started}
+    warnings = (*rate_shortfalls(network, shares.sessions, shares.gap),)
+    plan = Plan(network, shares.sessions, options, "rate", None, warnings, timing, shares.gap)
+    return replace(plan, solution=Solution(shares.reserved, shares.rates))
+
+
+def _flows(plan: Plan, watch: Watch) -> Plan:
+    assert plan.solution
+    started, watch = time.perf_counter(), watch.begin("Finding the flows", 0.5, 0.7)
+    rates, options, network = plan.solution.rates, plan.options, plan.network
+    if options.minimise == "cost":
+        require_costs(network)
+    found = {
+        each.session.name: replace(each, load={}, uncoded_rate=None, cost_per_gb=None)
+        for each in plan.sessions
+    }
+    for name, streams in plan.solution.reserved.pinned.items():
+        cost = cost_per_gb(network, streams.load, streams.rate)
+        found[name] = replace(found[name], load=streams.load, cost_per_gb=cost)
+    flows, proven, method = None, True, uncoded(options.method)
+    if rates and method:
+        flows, proven = flows_without_coding(rates, method, options.minimise, watch)
+    elif rates:
+        rates = trees_if_optimal(rates, watch) if options.minimise == "coding" else rates
+        flows = frugal_flows(rates, options.bandwidth, options.minimise, watch)
+    if flows:
+        problem = flows.routes.problem
+        costs = [*uncoded_costs(problem)] if has_costs(network) else None
+        for number, name in enumerate(problem.names):
+            load, rate = flows.routes.arc_load(flows.load[number]), flows.rates.rates[number]
+            found[name] = replace(
+                found[name],
+                load=load,
+                uncoded_rate=significant(rate, 10) if method else None,
+                cost_per_gb=cost_per_gb(network, load, rate),
+                uncoded_costs=costs[number] if costs else None,
+            )
+    plan = replace(
+        plan,
+        bandwidth=flows.quality if flows else "any",
+        flow_gap=flows.gap if flows else None,
+        solution=replace(plan.solution, flows=flows),
+    )
+    cut_short = "The search for trees was cut short, so a better packing may exist."
+    unrounded = (each.with_streams(network, None) for each in found.values())
+    return _advanced(plan, "flows", started, unrounded, [] if proven else [cut_short])
+
+
+def _streams(plan: Plan, watch: Watch) -> Plan:
+    assert plan.solution
+    started, watch = time.perf_counter(), watch.begin("Rounding to streams", 0.7, 0.9)
+    flows, options = plan.solution.flows, plan.options
+    rounded, warnings = dict(plan.solution.reserved.pinned), []
+    if flows:
+        found = round_flows(flows, options, watch)
+        names = flows.routes.problem.names
+        rounded |= zip(names, found, strict=True)
+        warnings = [*rounding_shortfalls(names, flows.rates.rates.tolist(), found, options)]
+    sessions = (
+        each.with_streams(plan.network, rounded.get(each.session.name, NO_STREAMS))
+        for each in plan.sessions
+    )
+    return _advanced(plan, "streams", started, sessions, warnings)
+
+
+def _codes(plan: Plan, watch: Watch) -> Plan:
+    started, watch = time.perf_counter(), watch.begin("Assigning codes", 0.9, 1.0)
+    options, kept = plan.options, plan.solution.reserved.kept if plan.solution else ()
     streams = [each.streams or NO_STREAMS for each in plan.sessions]
     latency = arc_latencies(plan.network, streams, options.packet_size)
 
-    def with_code(each: SessionPlan) -> SessionPlan:
-        if not (each.streams and each.streams.symbols):
+    def with_code(number: int, each: SessionPlan) -> SessionPlan:
+        if not (each.streams and each.streams.symbols) or each.session.name in kept:
             return each
+        watch.tell("", number / len(streams))
         rng = np.random.default_rng([options.seed, zlib.crc32(each.session.name.encode())])
         return replace(each, code=assign_code(plan.network, each.streams, latency, options, rng))
 
-    return _advanced(plan, "code", started, with_code, [])
+    return _advanced(plan, "code", started, map(with_code, range(len(streams)), plan.sessions), [])
 
 
-def _checked(network: Network, sessions: Session | Sequence[Session]) -> tuple[Session, ...]:
-    sessions = (sessions,) if isinstance(sessions, Session) else tuple(sessions)
-    for name, count in Counter(session.name for session in sessions).items():
-        if count > 1:
-            raise InputError(f"{count} sessions are named {name!r}. Give each a name of its own.")
-    for session in sessions:
-        session.check_against(network)
-    return sessions
+def _through(plan: Plan, last: Stage, watch: Watch) -> Plan:
+    for stage in (_flows, _streams, _codes)[_STAGES.index(plan.stage) : _STAGES.index(last)]:
+        plan = stage(plan, watch)
+    return plan
 
 
-def _resumed(plan: Plan, stage: Stage, options: PlanOptions | None) -> tuple[Plan, Solution]:
-    """The plan with `stage` behind it, done now if the plan lacks it or was loaded."""
-    options = options or plan.options
-    if plan.solution is None:
+def _resumed(plan: Plan, stage: Stage, options: PlanOptions | None) -> Plan:
+    """Run a stage, again if need be, after any earlier ones that the plan lacks."""
+    plan = instance_of(Plan)(plan, "plan")
+    options = optional(instance_of(PlanOptions))(options, "options") or plan.options
+    done = min(plan.stage, _STAGES[_STAGES.index(stage) - 1], key=_STAGES.index)
+    if plan.solution is None and done != "streams":  # it was loaded, and only codes need none
         sessions = [each.session for each in plan.sessions]
-        return _resumed(make_plan(plan.network, sessions, options, stop_after=stage), stage, None)
-    if _STAGES.index(plan.stage) < _STAGES.index(stage):
-        return _resumed(find_flows(plan, options), stage, None)
-    warnings = plan.warnings if plan.stage == stage else ()
-    return replace(plan, options=options, warnings=warnings), plan.solution
+        return make_plan(plan.network, sessions, options, stop_after=stage)
+    if done not in (plan.stage, "streams"):
+        warnings = (*rate_shortfalls(plan.network, plan.sessions, plan.rate_gap),)
+        plan = replace(plan, warnings=warnings)
+    plan = replace(plan, options=options, stage=done)
+    return _through(plan, stage, Watch.started(options.time_limit))
 
 
 def _advanced(
-    plan: Plan,
-    stage: Stage,
-    started: float,
-    advance: Callable[[SessionPlan], SessionPlan],
-    warnings: Iterable[str],
+    plan: Plan, stage: Stage, started: float, advanced: Iterable[SessionPlan], warnings: list[str]
 ) -> Plan:
     """The plan with a stage done for every session that is not kept."""
     kept = plan.solution.reserved.kept if plan.solution else ()
-    sessions = tuple(each if each.session.name in kept else advance(each) for each in plan.sessions)
+    pairs = zip(plan.sessions, advanced, strict=True)
+    sessions = tuple(old if old.session.name in kept else new for old, new in pairs)
     timing = {**plan.timing, stage: time.perf_counter() - started}
-    warnings = (*plan.warnings, *warnings)
-    return replace(plan, sessions=sessions, stage=stage, warnings=warnings, timing=timing)
+    every = (*plan.warnings, *warnings)
+    return replace(plan, sessions=sessions, stage=stage, warnings=every, timing=timing)
 
 
-def _shortfall(plan: SessionPlan, streams: Streams, options: PlanOptions) -> list[str]:
-    best = plan.uncoded_rate or plan.optimal_rate * (1 - options.headroom)
-    if streams.rate >= best * options.efficiency * (1 - 1e-7):
-        return []
-    return [
-        f"Session {plan.session.name!r} keeps {streams.rate / best:.2%} of its optimum, short of "
-        f"the {options.efficiency:.2%} asked for: that is the best found within "
-        f"{options.max_streams} streams. Raise coding.max_streams for more."
-    ]
+def _checked(network: Network, sessions: Session | Sequence[Session]) -> list[Session]:
+    listed = [sessions] if isinstance(sessions, Session) else sessions
+    given = each_of(instance_of(Session))(listed, "sessions")
+    for name, count in Counter(session.name for session in given).items():
+        if count > 1:
+            raise InputError(f"{count} sessions are named {name!r}. Give each a name of its own.")
+    return [session.within(network) for session in given]
+
+
+def _columns_of(plan: Plan | None, network: Network) -> Earlier:
+    """The arcs of each of a plan's columns or, where it has none, of each session's whole flow."""
+    if plan is None or len(plan.network.links) != len(network.links):
+        return {}
+    found = {each.session.name: [np.array([*each.carried], int)] for each in plan.sessions}
+    if plan.solution and (solved := plan.solution.flows or plan.solution.rates):
+        for name, mix in zip(solved.routes.problem.names, solved.mixes, strict=False):
+            found[name] = [column.arcs for column in mix]
+    return found

@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 from planner.baselines.counting import count_steiner_trees
 from planner.baselines.packing import pack_trees
 from planner.baselines.strength import steiner_strength
+from planner.common.errors import InputError, require
 from planner.common.units import significant
-from planner.flows.bandwidth import frugal_flows
+from planner.common.values import as_flag, as_time, instance_of
+from planner.flows.bandwidth import Flows, frugal_flows
+from planner.flows.ceilings import rate_ceilings
 from planner.flows.problem import Problem, pose
-from planner.flows.rates import Rates, highest_rates, rate_ceilings
+from planner.flows.rates import Rates, highest_rates
+from planner.flows.routes import Routes
+from planner.flows.watch import Watch
 from planner.network.network import Network
 from planner.network.reach import Reach
+from planner.network.reading import as_network
 from planner.network.session import Session
 from planner.options import Uncoded
 
@@ -70,29 +76,38 @@ def compare(
     network: Network, session: Session, *, count_trees: bool = False, time_limit: float = 20.0
 ) -> Comparison:
     """Compare the strategies. Each hard value gets `time_limit` seconds, and then gives bounds."""
+    network = as_network(network)
+    session = instance_of(Session)(session, "session").within(network)
+    count_trees, time_limit = as_flag(count_trees, "count_trees"), as_time(time_limit, "time_limit")
+    require(time_limit >= 0, "time_limit", time_limit, "at least 0")
     Reach(network).require(session)
-    problem = pose(network, [session])
+    unbounded = replace(session, rate=None)  # what each strategy could do, not what is asked
+    problem = pose(network, [unbounded])
+    if not problem.sessions or problem.sessions[0] != unbounded:
+        raise InputError(
+            f"In session {session.name!r}, a node's limit of 0 cuts off a receiver. Raise it."
+        )
     plain = replace(problem, hosts=None)
     rates: dict[str, Bounds] = {}
     efficiency = {}
 
-    def record(name: str, rate: float, upper: float, bandwidth: float) -> None:
+    def record(name: str, flows: Flows, upper: float) -> None:
+        rate, bandwidth = flows.rates.rates[0], flows.load[0] @ flows.routes.hops
         rates[name] = Bounds(_tidy(rate), _tidy(upper))
         efficiency[name] = _tidy(rate * len(session.receivers) / bandwidth)
 
     def code(name: str, posed: Problem) -> Rates:
         found = highest_rates(posed)
-        flows = frugal_flows(found)
-        record(name, found.rates[0], found.rates[0], flows.load[0] @ flows.routes.hops)
+        record(name, frugal_flows(found), found.rates[0])
         return found
 
     def pack(name: str, posed: Problem, method: Uncoded) -> None:
-        packing = pack_trees(posed, method, coded.rates, time_limit)
-        upper = packing.rates[0] if packing.proven else coded.rates[0]
-        record(name, packing.rates[0], upper, sum(packing.arc_load(0).values()))
+        bound = replace(coded, routes=Routes(posed, ()))
+        flows, proven = pack_trees(bound, method, Watch.started(time_limit))
+        record(name, flows, (flows.rates if proven else coded).rates[0])
 
     coded = code("coded", problem)
-    code("overlay", pose(replace(network, hosts=()), [session]))
+    code("overlay", pose(replace(network, hosts=()), [unbounded]))
     pack("tree_packing", problem, "trees")
     pack("all_unicast", plain, "unicast")
     pack("widest_tree", plain, "widest-tree")
@@ -101,8 +116,10 @@ def compare(
         if len(session.members) == len(network.nodes) and not rates["tree_packing"].exact:
             rates["tree_packing"] = rates["coded"]  # for broadcast, by Edmonds's theorem
         connectivity = rate_ceilings(plain)[0][0]
+        links_alone = pose(replace(network, hosts=None, node_limits={}), [unbounded])
+        tightest = rate_ceilings(links_alone)[0][0]
         strength = steiner_strength(
-            plain, coded.rates[0], connectivity, coded.prices[0], time_limit
+            links_alone, coded.rates[0], tightest, coded.prices[0], time_limit
         )
         rates["steiner_strength"] = Bounds(*map(_tidy, strength))
         rates["connectivity"] = Bounds(_tidy(connectivity), _tidy(connectivity))

@@ -1,46 +1,38 @@
-"""Cheapest Steiner trees, directed away from a root. A tree is the list of its arcs."""
+"""Cheapest Steiner trees, directed away from a root."""
 
 import heapq
 
-import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats, Ints
 from planner.common.compilation import kernel
-from planner.flows.graph import Digraph, cheapest_paths, path_to
-from planner.flows.solver import solve
+from planner.flows.graph import Digraph
+from planner.flows.watch import Watch
 
 _SUBSET_STEPS = 2e8  # what the dynamic program may spend; past that, an integer program does it
 _PROGRAM_VARIABLES = 100_000
 
 
-def cheap_tree(graph: Digraph, cost: Floats, root: int, terminals: Ints) -> list[int]:
-    """Join the nearest terminal to the tree, again and again (Takahashi and Matsuyama).
-
-    It is exact for one terminal, and for a spanning tree where costs are the same both ways.
-    """
-    return _grow(graph, cost, root, terminals).tolist()
-
-
 def cheapest_tree(
-    graph: Digraph, cost: Floats, root: int, terminals: Ints, seconds: float
-) -> list[int] | None:
-    """A tree of least cost, or None if that cannot be found in the time."""
-    nodes, count = len(graph.first) - 1, len(terminals)
-    if count == 1:
-        return cheap_tree(graph, cost, root, terminals)
-    if count < 20 and 3.0**count * nodes + 2.0**count * 20 * len(cost) <= _SUBSET_STEPS:
-        chosen: Ints | None = _by_subsets(graph, cost, root, terminals)
-    else:
-        chosen = _by_program(graph, cost, root, terminals, seconds)
-    if chosen is None:
+    graph: Digraph, cost: Floats, root: int, terminals: Ints, watch: Watch
+) -> Ints | None:
+    """Arcs of least cost that reach every terminal, or None if they cannot be found in the time."""
+    if _steps(graph, terminals) <= _SUBSET_STEPS:
+        return np.flatnonzero(_by_subsets(graph, cost, root, terminals))
+    return _by_program(graph, cost, root, terminals, watch)
+
+
+def cheapest_tree_if_easy(graph: Digraph, cost: Floats, root: int, terminals: Ints) -> Ints | None:
+    """The same, if it takes no more than about a tenth of a second."""
+    if _steps(graph, terminals) > _SUBSET_STEPS / 5:
         return None
-    # Where costs are 0, the union of the branches need not be a tree yet.
-    only_chosen = np.where(chosen, 1.0, np.inf)
-    everywhere = np.zeros(nodes, dtype=bool)
-    _, entry = cheapest_paths(graph, only_chosen, np.ones(len(cost)), everywhere, root)
-    return list(dict.fromkeys(arc for end in terminals for arc in path_to(graph, entry, end)))
+    return np.flatnonzero(_by_subsets(graph, cost, root, terminals))
+
+
+def _steps(graph: Digraph, terminals: Ints) -> float:
+    count = min(len(terminals), 30)
+    return 3.0**count * len(graph.first) + 2.0**count * 10 * len(graph.end)
 
 
 @kernel
@@ -60,29 +52,6 @@ def _relax(
             if edge & 1 == against and further < distance[end]:
                 distance[end], via[end] = further, edge >> 1
                 heapq.heappush(frontier, (further, end))
-
-
-@kernel
-def _grow(graph: Digraph, cost: Floats, root: int, terminals: Ints) -> Ints:
-    size = len(graph.first) - 1
-    distance, via = np.full(size, np.inf), np.full(size, -1)
-    joined = np.zeros(size, dtype=np.bool_)
-    distance[root], joined[root] = 0.0, True
-    tree, newest = [0][:0], [root]
-    while True:
-        _relax(graph, cost, distance, via, np.array(newest), 0)
-        node = -1
-        for terminal in terminals:
-            if not joined[terminal] and (node < 0 or distance[terminal] < distance[node]):
-                node = terminal
-        if node < 0:
-            return np.array(tree)
-        newest = newest[:0]
-        while not joined[node]:
-            distance[node], joined[node] = 0.0, True
-            newest.append(node)
-            tree.append(via[node])
-            node = graph.end[2 * via[node] + 1]
 
 
 @kernel
@@ -116,10 +85,14 @@ def _by_subsets(graph: Digraph, cost: Floats, root: int, terminals: Ints) -> np.
 
 
 def _by_program(
-    graph: Digraph, cost: Floats, root: int, terminals: Ints, seconds: float
-) -> np.ndarray | None:
+    graph: Digraph, cost: Floats, root: int, terminals: Ints, watch: Watch
+) -> Ints | None:
     """Buy arcs so that a unit of flow can reach each terminal over them."""
-    if seconds <= 0 or len(terminals) * len(cost) > _PROGRAM_VARIABLES:
+    import cvxpy as cp  # which is slow to import, and seldom needed
+
+    from planner.flows.solver import solve
+
+    if watch.late or len(terminals) * len(cost) > _PROGRAM_VARIABLES:
         return None
     arcs, size = np.arange(len(cost)), len(graph.first) - 1
     entries = np.tile([-1.0, 1.0], len(cost)), (graph.end, np.repeat(arcs, 2))
@@ -129,6 +102,6 @@ def _by_program(
     bought = cp.Variable((len(cost), 1), boolean=True)
     flows = cp.Variable((len(cost), len(terminals)), nonneg=True)
     program = cp.Problem(cp.Minimize(cost @ bought), [incidence @ flows == supply, flows <= bought])
-    if not solve(program, time_limit=seconds, mip_rel_gap=0.0, mip_abs_gap=1e-9):
+    if not solve(program, watch, mip_rel_gap=0.0, mip_abs_gap=1e-9):
         return None
-    return bought.value[:, 0] > 0.5
+    return np.flatnonzero(bought.value[:, 0] > 0.5)

@@ -1,10 +1,13 @@
-"""The second stage: flows that carry the optimal rates with little bandwidth.
+"""The second stage: flows that carry the optimal rates with little bandwidth, cost or delay.
 
 The exact program has a variable for each receiver and arc, and is far slower than finding the rate.
-On a large network it is solved on just the links that a search for cheap flows came across.
+Rates that came with columns go on with those. Otherwise, on a large network, it is solved on just
+the links that a search for cheap flows came across.
 """
 
-from dataclasses import dataclass
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,69 +15,148 @@ import numpy as np
 from planner.common.arrays import Floats, Ints
 from planner.flows.allocation import spare_capacity
 from planner.flows.chains import contracted, expanded
-from planner.flows.conceptual import least_bandwidth
 from planner.flows.demand import Demand
-from planner.flows.rates import Rates
+from planner.flows.prices.columns import Mix, as_allocation, mix_cost, only_trees
+from planner.flows.prices.generation import Generation
+from planner.flows.prices.pricing import Pricer
+from planner.flows.rates import SMALL, Rates
 from planner.flows.rerouting import NEARLY_FREE, load_of, reroute
-from planner.flows.routes import Routes
-from planner.options import Bandwidth
+from planner.flows.routes import Routes, first_routes
+from planner.flows.watch import UNWATCHED, OutOfTime, Watch
+from planner.flows.weights import arc_weights
+from planner.options import Bandwidth, Minimise
 
-_EXACT_VARIABLES = 4_000  # about a second of HiGHS; the time grows faster than the square
-_RESTRICTED_VARIABLES = 6_000
+# Sizes are in receivers × arcs. Cost and delay were asked for by name, and get more effort.
+_EXACT_WHEN_NAMED = 40_000
+_RESTRICTED = 6_000
+_LONG_SEARCH_UP_TO = 200_000
 _SEARCH = (0.5, 0.25, NEARLY_FREE, NEARLY_FREE)
 _SHORT_SEARCH = (0.25, NEARLY_FREE, NEARLY_FREE)
-_SEARCH_VARIABLES = 200_000
+_FEW_ROUNDS, _MANY_ROUNDS = 40, 300
+_CLOSED = 1e-6  # a gap that counts as none
+_NOT_WORTH_CODING = 2e-3  # a saving, as a share of the cost
 
 Quality = Literal["least", "near-least", "any"]
 
 
 @dataclass(frozen=True, eq=False)
 class Flows:
-    """Each session's load (sessions × routes, bit/s) on the part of the network worth using."""
+    """Each session's load (sessions × routes, bit/s) on the part of the network worth using.
+
+    `gap` is the share of Σ weight × load that may be more than the least, where that is proven.
+    `mixes` carry the same rates, by trees as far as can be, and are where rounding starts.
+    `strict` says that rounding too must keep near that sum.
+    """
 
     rates: Rates
     routes: Routes
     load: Floats
     quality: Quality
+    weight: Floats
+    gap: float | None = None
+    mixes: tuple[Mix, ...] = ()
+    strict: bool = False
+
+    @property
+    def cost(self) -> float:
+        """Σ weight × load."""
+        return float(self.weight @ self.routes.spread @ self.load.sum(axis=0))
 
 
-def frugal_flows(rates: Rates, bandwidth: Bandwidth = "auto") -> Flows:
+def frugal_flows(
+    rates: Rates,
+    bandwidth: Bandwidth = "auto",
+    minimise: Minimise = "bandwidth",
+    watch: Watch = UNWATCHED,
+) -> Flows:
     """Find flows for rates that are all above 0."""
-    routes = rates.routes
-    receivers = sum(len(session.receivers) for session in routes.problem.sessions)
-    variables = receivers * len(routes)
+    problem, named = rates.routes.problem, minimise in ("cost", "delay")
+    weight = arc_weights(problem.network, minimise)
+    flows = Flows(rates, rates.routes, rates.allocation, "any", weight, None, rates.mixes, named)
+    exact = bandwidth == "least" or (
+        bandwidth == "auto" and (named or problem.flow_values <= SMALL)
+    )
     if bandwidth == "any":
-        return Flows(rates, routes, _search(rates, (1.0,))[0], "any")
-    if bandwidth == "least" or (bandwidth == "auto" and variables <= _EXACT_VARIABLES):
-        return _denoised(rates, *least_bandwidth(routes, rates.rates), "least")
-    overlay = routes.problem.hosts is not None
-    load, met = _search(rates, _SEARCH if variables <= _SEARCH_VARIABLES else _SHORT_SEARCH)
-    restricted = routes.only(met)
+        flows = flows if rates.mixes else replace(flows, load=_search(flows, (1.0,))[0])
+    elif rates.mixes:
+        keeps_trees = minimise == "coding" and all(map(only_trees, rates.mixes))
+        flows = _by_prices(flows, exact and not keeps_trees, bandwidth == "least", watch)
+    elif exact and (bandwidth == "least" or problem.flow_values <= _EXACT_WHEN_NAMED):
+        flows = _literally(flows, rates.routes, watch) or _by_search(flows, watch)
+    else:
+        flows = _by_search(flows, watch)
+    if named and flows.gap != 0:
+        flows = replace(flows, gap=min(flows.gap or 1.0, _gap_without_prices(flows)))
+    if bandwidth in ("auto", "least") and flows.gap is not None and flows.gap <= _CLOSED:
+        flows = replace(flows, quality="least", gap=0.0)
+    return replace(flows, load=np.where(flows.load > 1e-10 * rates.rates[:, None], flows.load, 0.0))
+
+
+def _by_prices(flows: Flows, exact: bool, at_any_effort: bool, watch: Watch) -> Flows:
+    problem, rates, weight = flows.routes.problem, flows.rates.rates, flows.weight
+    known = [(session, column) for session, mix in enumerate(flows.mixes) for column in mix]
+    generation = Generation(Pricer(problem), rates, known, watch)
+    rounds = _MANY_ROUNDS if exact else _FEW_ROUNDS
+    start, gap = generation.cheapest(rates, weight, rounds, exact_variables=0)
+    mixes, small = start, problem.flow_values <= SMALL
+    if exact and gap > _CLOSED:
+        effort = (rounds, 3 * SMALL if small else 10 * _EXACT_WHEN_NAMED)
+        limits = (math.inf, math.inf) if at_any_effort and not small else effort
+        mixes, narrower = generation.cheapest(rates, weight, *limits)
+        gap = min(gap, narrower)
+        cheaper, dearer = (sum(mix_cost(mix, weight) for mix in each) for each in (mixes, start))
+        if flows.strict and cheaper < dearer * (1 - _NOT_WORTH_CODING):
+            start = mixes
+    routes, load = as_allocation(first_routes(problem) if small else Routes(problem, ()), mixes)
+    flows = replace(flows, routes=routes, load=load, quality="near-least", gap=gap, mixes=start)
+    return (exact and small and gap > _CLOSED and _literally(flows, routes, watch)) or flows
+
+
+def _literally(flows: Flows, routes: Routes, watch: Watch, **highs_options: str) -> Flows | None:
+    """The paper's second program on these routes, if there is time."""
+    from planner.flows.conceptual import least_cost  # cvxpy is slow to import
+
+    with suppress(OutOfTime):
+        routes, load = least_cost(routes, flows.rates.rates, flows.weight, watch, **highs_options)
+        return replace(flows, routes=routes, load=load, quality="least", gap=0.0)
+    return None
+
+
+def _by_search(flows: Flows, watch: Watch) -> Flows:
+    problem = flows.routes.problem
+    long = problem.flow_values <= _LONG_SEARCH_UP_TO and not watch.late
+    load, met = _search(flows, _SEARCH if long else _SHORT_SEARCH)
+    restricted, overlay = flows.routes.only(met), problem.hosts is not None
+    flows = replace(flows, routes=restricted, load=load[:, met], quality="near-least")
     chains = restricted if overlay else contracted(restricted)
-    if receivers * len(chains) > _RESTRICTED_VARIABLES:
-        return _denoised(rates, restricted, load[:, met], "near-least")
-    chains, load = least_bandwidth(chains, rates.rates, presolve="off")  # little is left for it
+    if len(chains) * sum(len(each.receivers) for each in problem.sessions) > _RESTRICTED:
+        return flows
+    if not (solved := _literally(flows, chains, watch, presolve="off")):  # little is left for it
+        return flows
     if overlay:  # where prices bring back any route that the search missed
-        return _denoised(rates, chains, load, "least")
-    return _denoised(rates, restricted, expanded(chains, load, restricted), "near-least")
+        return solved
+    return replace(flows, load=expanded(chains, solved.load, restricted))
 
 
-def _search(rates: Rates, discounts: tuple[float, ...]) -> tuple[Floats, Ints]:
+def _search(flows: Flows, discounts: tuple[float, ...]) -> tuple[Floats, Ints]:
     """The most frugal load that rerouting finds, and the routes that seem worth choosing from."""
-    routes = rates.routes
-    demands = [
-        Demand(routes, session, np.array(session.fractions)) for session in routes.problem.sessions
-    ]
-    unit = rates.rates
-    passes = reroute(routes, demands, rates.allocation / unit[:, None], unit, discounts)
-    loads = [load_of(flows) * unit[:, None] for flows in passes]
+    routes, unit = flows.routes, flows.rates.rates
+    problem, cost = routes.problem, flows.weight @ routes.spread
+    demands = [Demand(routes, each, np.array(each.fractions)) for each in problem.sessions]
+    passes = reroute(routes, cost, demands, flows.load / unit[:, None], unit, discounts)
+    loads = [load_of(each) * unit[:, None] for each in passes]
     used = np.sum(loads, axis=(0, 1))
     links_met = routes.usage @ used > 0
-    if routes.problem.hosts is None:  # turning a link round pays only where capacity is short
-        links_met &= spare_capacity(routes, loads[-1]) < 0.5 * routes.problem.capacity
+    if problem.hosts is None:  # turning a link round pays only where capacity is short
+        links_met &= spare_capacity(routes, loads[-1]) < 0.5 * problem.capacity
+    links_met[len(problem.tail) :] = True
     met = np.flatnonzero(used + routes.least(links_met.astype(float)))
-    return min(loads, key=lambda load: load.sum(axis=0) @ routes.hops), met
+    return min(loads, key=lambda load: load.sum(axis=0) @ cost), met
 
 
-def _denoised(rates: Rates, routes: Routes, load: Floats, quality: Quality) -> Flows:
-    return Flows(rates, routes, np.where(load > 1e-10 * rates.rates[:, None], load, 0.0), quality)
+def _gap_without_prices(flows: Flows) -> float:
+    """No flows cost less than each session's would on links without limits."""
+    problem = flows.routes.problem
+    market = Pricer(problem).market(flows.weight)
+    least = flows.rates.rates @ [market.bound(session) for session in problem.sessions]
+    return max(1 - float(least) / flows.cost, 0.0)

@@ -14,19 +14,19 @@ from scipy import sparse
 from planner.common.arrays import Floats, Ints
 from planner.flows.allocation import trimmed
 from planner.flows.fairness import Goal
-from planner.flows.optimum import Optimum
+from planner.flows.optimum import Optimum, state_goal
 from planner.flows.routes import Routes, with_useful_routes
 from planner.flows.solver import solve_surely
+from planner.flows.watch import Watch
 from planner.network.session import Session
 
 
-def maximise_literally(routes: Routes, goal: Goal) -> Optimum:
+def maximise_literally(routes: Routes, goal: Goal, watch: Watch) -> Optimum:
     """The first stage: the highest rates."""
     while True:
-        rates = cp.Variable(len(goal.scale), nonneg=True)
-        objective, fairness = goal.state(rates)
+        rates, objective, fairness = state_goal(goal)
         model = _Model.build(routes, goal.scale, rates)
-        solve_surely(cp.Problem(objective, [fairness, *model.constraints]))
+        solve_surely(cp.Problem(objective, [fairness, *model.constraints]), watch)
         wider = with_useful_routes(routes, model.price(), model.worth())
         if wider is routes:
             price = model.price() * goal.unit / goal.scale.max()
@@ -36,13 +36,15 @@ def maximise_literally(routes: Routes, goal: Goal) -> Optimum:
         routes = wider
 
 
-def least_bandwidth(routes: Routes, rates: Floats, **highs_options: str) -> tuple[Routes, Floats]:
-    """The second stage: the load that carries these rates with the least use of the arcs."""
+def least_cost(
+    routes: Routes, rates: Floats, weight: Floats, watch: Watch, **highs_options: str
+) -> tuple[Routes, Floats]:
+    """The second stage: the load that carries these rates at the least Σ weight × load."""
     while True:
         model = _Model.build(routes, rates, np.full(len(rates), 1 - 2e-8))
-        bandwidth = (rates / rates.max()) @ model.load @ routes.hops
-        solve_surely(cp.Problem(cp.Minimize(bandwidth), model.constraints), **highs_options)
-        wider = with_useful_routes(routes, model.price(), model.worth(), 1.0)
+        cost = (rates / rates.max()) @ model.load @ (weight @ routes.spread)
+        solve_surely(cp.Problem(cp.Minimize(cost), model.constraints), watch, **highs_options)
+        wider = with_useful_routes(routes, model.price(), model.worth(), weight)
         if wider is routes:
             return routes, trimmed(routes, model.allocation() / (1 - 2e-8))
         routes = wider

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Protocol
 
-import cvxpy as cp
 import numpy as np
 
 from planner.common.arrays import Floats
+from planner.common.units import format_rate
 from planner.flows.problem import Problem
 
 # Settled rates are held this far below their optimum, so that later goals stay feasible.
@@ -16,14 +16,15 @@ _BACK_OFF = 1 - 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """Maximise t with rates = floor + t × direction or, with no direction, the sum of the rates.
+    """Maximise t with rates ≥ floor + t × direction or, with no direction, the sum of the rates.
 
-    Programs state each session's rate in units of its `scale` (bit/s), which keeps them near 1.
+    No rate is above `most`. Programs state each in units of its `scale`, which keeps it near 1.
     """
 
     scale: Floats
     floor: Floats
     direction: Floats | None
+    most: Floats
 
     @property
     def unit(self) -> float:
@@ -32,18 +33,29 @@ class Goal:
             return float(self.scale.max())
         return float(1 / (self.direction / self.scale).max())
 
-    def gain(self, session: int) -> float:
-        """The bit/s that a session gains as the objective rises by 1."""
-        return 1.0 if self.direction is None else float(self.direction[session])
-
-    def state(self, rates: cp.Variable) -> tuple[cp.Maximize, cp.Constraint]:
-        """The objective and the fairness constraint on the scaled rates."""
-        floor = self.floor / self.scale
+    def value(self, rates: Floats) -> float:
+        """The sum, or the t, that these rates reach."""
         if self.direction is None:
-            return cp.Maximize(rates @ (self.scale / self.unit)), rates >= floor
-        level = cp.Variable()
-        step = self.unit * self.direction / self.scale
-        return cp.Maximize(level), rates >= floor + level * step
+            return float(rates.sum())
+        rising = self.direction > 0
+        return float(((rates - self.floor)[rising] / self.direction[rising]).min())
+
+    def bound(self, cost: Floats, budget: float, ceilings: Floats) -> float:
+        """The highest value with cost @ rates ≤ budget."""
+        if self.direction is not None:
+            step = cost @ self.direction
+            return float((budget - cost @ self.floor) / step) if step > 0 else np.inf
+        most = np.minimum(ceilings, self.most)
+        # The dual of a fractional knapsack, which is least where some session just breaks even.
+        rates = [0.0, *(1 / cost[cost > 0])]
+        return float(min(each * budget + most @ np.maximum(1 - each * cost, 0) for each in rates))
+
+    def between(self, value: float, bound: float) -> str:
+        """Bounds on the value in words: on the sum, or on the lowest rate that still rises."""
+        if self.direction is None:
+            return f"{format_rate(value)} to {format_rate(bound)} in all"
+        least = self.direction[self.direction > 0].min()
+        return f"{format_rate(value * least)} to {format_rate(bound * least)}"
 
 
 class Outcome(Protocol):
@@ -57,47 +69,45 @@ class Outcome(Protocol):
     def pressure(self) -> Floats:
         """The dual values of the fairness constraint."""
 
-
-OutcomeT = TypeVar("OutcomeT", bound=Outcome)
+    @property
+    def price(self) -> Floats:
+        """The most that the goal's value gains from each bit/s more of a channel."""
 
 
 def share_fairly(
-    problem: Problem, ceilings: Floats, maximise: Callable[[Goal], OutcomeT]
-) -> tuple[Floats, list[tuple[Goal, OutcomeT]]]:
-    """Find the fair rates, given a rough upper bound on each.
+    problem: Problem, ceilings: Floats, maximise: Callable[[Goal], Outcome]
+) -> tuple[Floats, Floats]:
+    """Find the fair rates, given an upper bound on each, and their prices (sessions × channels).
 
-    Also returns, for each session, the goal and the outcome that settled its rate. The last
-    outcome that `maximise` gave carries all the rates at once.
+    The last outcome that `maximise` gave carries all the rates at once.
     """
-    count = len(problem.sessions)
-    if problem.fairness == "max-min":
-        return _max_min(ceilings, maximise)
+    asked, count = problem.asked, len(problem.sessions)
     if problem.fairness == "none":
-        goal = Goal(ceilings, np.zeros(count), None)
-        outcome = maximise(goal)
-        rates = np.where(outcome.rates > 1e-8 * ceilings, outcome.rates, 0.0)
-        return rates, [(goal, outcome)] * count
+        scale = np.minimum(ceilings, asked)
+        outcome = maximise(Goal(scale, np.zeros(count), None, asked))
+        rates = np.where(outcome.rates > 1e-8 * scale, outcome.rates, 0.0)
+        content = rates >= asked * _BACK_OFF
+        return np.where(content, asked, rates), np.outer(~content, outcome.price)
+
     weighted = problem.fairness == "weighted"
     weights = np.array([session.weight if weighted else 1.0 for session in problem.sessions])
-    goal = Goal(weights * (ceilings / weights).min(), np.zeros(count), weights)
-    outcome = maximise(goal)
-    return weights * (outcome.rates / weights).min(), [(goal, outcome)] * count
-
-
-def _max_min(
-    ceilings: Floats, maximise: Callable[[Goal], OutcomeT]
-) -> tuple[Floats, list[tuple[Goal, OutcomeT]]]:
-    """Raise all rising sessions together; one whose constraint has a price can rise no further."""
-    rates = np.zeros(len(ceilings))
-    rising = np.ones(len(ceilings), dtype=bool)
-    settled = {}
+    rates, prices = np.zeros(count), np.zeros((count, len(problem.capacity)))
+    rising = np.ones(count, dtype=bool)
     while rising.any():
-        scale = np.where(rising, ceilings[rising].min(), rates)
-        goal = Goal(scale, rates * _BACK_OFF, rising.astype(float))
+        highest = (asked / weights)[rising].max()
+        scale = weights * min((ceilings / weights)[rising].min(), highest)
+        most = np.where(rising, weights * highest, np.inf)
+        goal = Goal(np.where(rising, scale, rates), rates * _BACK_OFF, weights * rising, most)
         outcome = maximise(goal)
-        pressure = outcome.pressure * rising
-        stuck = pressure >= 1e-4 * pressure.max()
-        rates[stuck] = outcome.rates[rising].min()
-        settled.update(dict.fromkeys(np.flatnonzero(stuck).tolist(), (goal, outcome)))
-        rising &= ~stuck
-    return rates, [settled[session] for session in range(len(rates))]
+        reached = weights * goal.value(outcome.rates)
+        if (settled := rising & (reached >= asked * _BACK_OFF)).any():
+            rates[settled] = asked[settled]  # and the others rise on, into what these leave
+        else:
+            settled = rising.copy()
+            if problem.fairness == "max-min":  # one whose constraint has a price can rise no more
+                pressure = outcome.pressure * rising
+                settled &= pressure >= 1e-4 * pressure.max()
+            rates[settled] = reached[settled]
+            prices[settled] = np.outer(weights[settled], outcome.price)
+        rising &= ~settled
+    return rates, prices

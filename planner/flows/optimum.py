@@ -1,8 +1,12 @@
-"""What either formulation reports about an optimum."""
+"""What the programs in cvxpy share: their goal, and what they report about an optimum."""
 
 from dataclasses import dataclass
 
+import cvxpy as cp
+import numpy as np
+
 from planner.common.arrays import Floats
+from planner.flows.fairness import Goal
 from planner.flows.routes import Routes
 
 
@@ -20,3 +24,14 @@ class Optimum:
     allocation: Floats
     price: Floats
     pressure: Floats
+
+
+def state_goal(goal: Goal) -> tuple[cp.Variable, cp.Maximize, cp.Constraint]:
+    """The scaled rates, the objective and the fairness constraint."""
+    rates = cp.Variable(len(goal.scale), bounds=[np.zeros(len(goal.scale)), goal.most / goal.scale])
+    floor = goal.floor / goal.scale
+    if goal.direction is None:
+        return rates, cp.Maximize(rates @ (goal.scale / goal.unit)), rates >= floor
+    level = cp.Variable()
+    step = goal.unit * goal.direction / goal.scale
+    return rates, cp.Maximize(level), rates >= floor + level * step

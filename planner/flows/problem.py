@@ -72,6 +72,12 @@ class Problem:
         """The arcs that can carry something."""
         return np.flatnonzero((self.width > 0) & (self.tail != self.head))
 
+    @cached_property
+    def whole_slots(self) -> bool:
+        """Whether a stream takes just its rate of every channel, and nothing for later losses."""
+        relayed = self.hosts is not None or (self.drawn[:, 1] >= 0).any()
+        return not relayed or bool((self.survival[self.arcs] == 1).all())
+
     @property
     def flow_values(self) -> int:
         """Receivers × arcs: the size of the paper's program."""

@@ -1,24 +1,29 @@
-"""The first stage: the highest fair rates, and the links that limit them."""
+"""The first stage: the highest fair rates, the channels that limit them, and the method to use."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from planner.common.arrays import Floats
 from planner.common.units import significant
-from planner.flows.by_cuts import maximise_by_cuts
-from planner.flows.conceptual import maximise_literally
+from planner.flows.ceilings import rate_ceilings
 from planner.flows.cuts import Cuts
 from planner.flows.fairness import Goal, share_fairly
-from planner.flows.graph import digraph, max_flow
-from planner.flows.optimum import Optimum
+from planner.flows.prices.columns import Mix, as_allocation
+from planner.flows.prices.generation import Effort, Generation
+from planner.flows.prices.pricing import Earlier, Pricer
 from planner.flows.problem import Problem
 from planner.flows.routes import Routes, first_routes
+from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 from planner.network.loads import SIDES, Side
-from planner.network.session import Session
 from planner.options import Formulation
+
+# In receivers × arcs. A textbook network is solved by cuts before the search for trees is compiled.
+TEXTBOOK = 250
+SMALL = 4_000  # about a second for the paper's second program, whose time grows past the square
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +33,18 @@ class Rates:
     `allocation` (sessions × routes) carries them all. `prices` (sessions × channels) is the most
     that a session gains from each bit/s more that a channel delivers. `weakest` is the receiver
     that could get no more even if it were alone, or None where competition sets the rate.
+    `cuts` and `mixes` hold what the method found for each session, and are otherwise empty.
+    `gap` is the share by which the rates may fall short, where time ran out.
     """
 
     routes: Routes
     rates: Floats
     allocation: Floats
     prices: Floats
-    cuts: tuple[Cuts, ...]
-    weakest: tuple[str | None, ...]
+    weakest: tuple[str | None, ...] = ()
+    cuts: tuple[Cuts, ...] = ()
+    mixes: tuple[Mix, ...] = ()
+    gap: float = 0.0
 
     def link_prices(self, session: int) -> dict[int, float]:
         """The same by link and its own capacity, for the links that are worth something."""
@@ -66,53 +75,91 @@ class Rates:
             self.rates[kept],
             self.allocation[kept],
             self.prices[kept],
-            tuple(self.cuts[index] for index in kept),
             tuple(self.weakest[index] for index in kept),
+            tuple(self.cuts[index] for index in kept if self.cuts),
+            tuple(self.mixes[index] for index in kept if self.mixes),
+            self.gap,
         )
 
 
-def highest_rates(problem: Problem, formulation: Formulation = "cuts") -> Rates:
+class _Unsuited(Exception):
+    """Prices are making slow progress on a problem that suits this other formulation."""
+
+    def __init__(self, better: Formulation) -> None:
+        self.better = better
+
+
+def highest_rates(
+    problem: Problem,
+    formulation: Formulation = "auto",
+    watch: Watch = UNWATCHED,
+    earlier: Earlier | None = None,
+    prefer_trees: bool = False,
+) -> Rates:
     """Solve cFlow, mFlow or oFlow for a problem with at least one session."""
-    routes = first_routes(problem)
-    cuts = tuple(Cuts(routes, session) for session in problem.sessions)
-    optima: list[Optimum] = []
-
-    def maximise(goal: Goal) -> Optimum:
-        known = optima[-1].routes if optima else routes
-        literal = formulation == "literal"
-        optima.append(
-            maximise_literally(known, goal) if literal else maximise_by_cuts(known, cuts, goal)
-        )
-        return optima[-1]
-
     ceilings, receivers = rate_ceilings(problem)
-    rates, settled = share_fairly(problem, ceilings, maximise)
-    prices = np.array(
-        [goal.gain(index) * optimum.price for index, (goal, optimum) in enumerate(settled)]
-    )
+    generation, found = None, None
+    if formulation == "auto" and (problem.flow_values > TEXTBOOK or prefer_trees):
+        generation = _started(problem, ceilings, watch, earlier or {})
+        try:
+            found = _by_prices(generation, lambda effort: _require_progress(problem, effort))
+        except _Unsuited as unsuited:
+            formulation = unsuited.better
+    try:
+        found = found or _by_program(problem, ceilings, formulation, watch)
+    except OutOfTime:  # only columns are feasible at every step
+        found = _by_prices(generation or _started(problem, ceilings, watch, earlier or {}))
     # Twelve digits drop the solver's noise, so that 2 Mbit/s does not print as 1999999.9999.
-    rates = np.array([significant(rate, 12) for rate in rates])
+    rates = np.array([significant(rate, 12) for rate in found.rates])
     alone = rates >= ceilings * (1 - 1e-7)
     weakest = tuple(node if held else None for node, held in zip(receivers, alone, strict=True))
-    return Rates(optima[-1].routes, rates, optima[-1].allocation, prices, cuts, weakest)
+    return replace(found, rates=rates, weakest=weakest)
 
 
-def rate_ceilings(problem: Problem) -> tuple[Floats, tuple[str, ...]]:
-    """For each session, the rate that its weakest receiver could get alone, and that receiver."""
-    arcs = problem.arcs
-    graph = digraph(len(problem.network.nodes), problem.tail[arcs], problem.head[arcs])
-    capacity = problem.width[arcs]
+def _require_progress(problem: Problem, effort: Effort) -> None:
+    """One session that needs very many trees, or much coding, is better served by cuts."""
+    if len(problem.sessions) == 1:
+        size = len(problem.sessions[0].members)
+        if effort.rounds * size > 6_000 or effort.exact_rounds > 3 or effort.exact_variables > 5e4:
+            raise _Unsuited("cuts")
+    elif effort.exact_rounds > 8 and problem.flow_values <= 5 * SMALL:
+        raise _Unsuited("literal")
 
-    def ceiling(session: Session) -> tuple[float, str]:
-        least, weakest = capacity.sum() / min(session.fractions), session.receivers[0]
-        for source, share in zip(problem.indices(session.sources), session.fractions, strict=True):
-            for receiver in problem.indices(session.receivers):
-                if receiver != source:
-                    enough = min(least * share, capacity[problem.head[arcs] == receiver].sum())
-                    alone = max_flow(graph, capacity, source, receiver, enough)[0] / share
-                    if alone < least * (1 - 1e-12):
-                        least, weakest = alone, problem.network.nodes[receiver]
-        return float(least), weakest
 
-    rates, receivers = zip(*map(ceiling, problem.sessions), strict=True)
-    return np.array(rates), receivers
+def _started(problem: Problem, ceilings: Floats, watch: Watch, earlier: Earlier) -> Generation:
+    pricer = Pricer(problem)
+    first = [*pricer.mended(earlier), *pricer.first_trees(np.minimum(ceilings, problem.asked))]
+    return Generation(pricer, ceilings, first, watch)
+
+
+def _by_prices(generation: Generation, check: Callable[[Effort], None] = lambda _: None) -> Rates:
+    problem, generation.check = generation.problem, check
+    rates, prices = share_fairly(problem, generation.ceilings, generation.maximise)
+    mixes = generation.master.mixes(rates)
+    routes, allocation = as_allocation(Routes(problem, ()), mixes)
+    gap = generation.gap if generation.gap > 1e-7 else 0.0
+    return Rates(routes, rates, allocation, prices, mixes=mixes, gap=gap)
+
+
+def _by_program(
+    problem: Problem, ceilings: Floats, formulation: Formulation, watch: Watch
+) -> Rates:
+    # cvxpy takes a second to import, and prices do without it.
+    from planner.flows.by_cuts import maximise_by_cuts
+    from planner.flows.conceptual import maximise_literally
+    from planner.flows.optimum import Optimum
+
+    routes, allocation = first_routes(problem), np.empty(0)
+    cuts = tuple(Cuts(routes, session) for session in problem.sessions)
+
+    def maximise(goal: Goal) -> Optimum:
+        nonlocal routes, allocation
+        if formulation == "literal":
+            optimum = maximise_literally(routes, goal, watch)
+        else:
+            optimum = maximise_by_cuts(routes, cuts, goal, watch)
+        routes, allocation = optimum.routes, optimum.allocation
+        return optimum
+
+    rates, prices = share_fairly(problem, ceilings, maximise)
+    return Rates(routes, rates, allocation, prices, cuts=cuts)

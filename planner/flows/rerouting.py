@@ -19,6 +19,7 @@ NEARLY_FREE = 1 / 64  # not 0, so that no flow wanders or circles
 
 def reroute(
     routes: Routes,
+    cost: Floats,
     demands: Sequence[Demand],
     allocation: Floats,
     unit: Floats,
@@ -28,7 +29,7 @@ def reroute(
     """Yield each session's flows (receivers × routes) after every pass.
 
     `allocation` must carry the demands; session s counts both in `unit[s]` bit/s. A pass's
-    discount is the share of its cost that a route still has where other receivers use it.
+    discount is the share of its `cost` that a route still has where other receivers use it.
     With a `whole_guide`, flows stay whole numbers, and the first pass treats that load as in use.
     """
     flows = [np.zeros((len(demand.receivers), len(routes))) for demand in demands]
@@ -41,9 +42,9 @@ def reroute(
     for number, discount in enumerate(discounts):
         for session, demand in enumerate(demands):
             own = flows[session]
+            earlier, later = np.zeros(len(routes)), np.maximum.accumulate(own[:0:-1])[::-1]
             for index, receiver in enumerate(demand.receivers.tolist()):
-                own[index] = 0
-                shared = own.max(axis=0)
+                shared = np.maximum(earlier, later[index] if index < len(later) else 0)
                 room = load[session].copy()
                 if number > 0:
                     load[session] = np.where(may_grow, shared, room)
@@ -53,11 +54,12 @@ def reroute(
                     room = np.maximum(room, load[session] + growth)
                 elif whole_guide is not None:
                     shared = np.maximum(shared, whole_guide[session])
-                tariff = Tariff(room, shared, discount * routes.hops, routes.hops)
+                tariff = Tariff(room, shared, discount * cost, cost)
                 own[index] = demand.cheapest(tariff, receiver)
+                earlier = np.maximum(earlier, own[index])
                 if number > 0:
                     load[session] = np.maximum(shared, own[index])
-            load[session] = own.max(axis=0)
+            load[session] = earlier
         yield flows
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from planner.common.arrays import Floats, Ints
-from planner.flows.graph import cheapest_paths, digraph, path_to
+from planner.flows.graph import Digraph, cheapest_paths, digraph, path_to
 from planner.flows.problem import Problem
 
 Route = tuple[int, ...]
@@ -69,6 +69,11 @@ class Routes:
     def usage(self) -> csc_array:
         """Channels × routes: the capacity that delivering one unit over a route takes."""
         return self.problem.arc_usage @ self.spread
+
+    @cached_property
+    def graph(self) -> Digraph:
+        """The graph whose arcs are the routes."""
+        return digraph(len(self.problem.network.nodes), self.tail, self.head)
 
     def least(self, by_channel: Floats) -> Floats:
         """For each route, the least value among its channels."""

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planner.common.units import significant
 from planner.decisions import SessionPlan
+from planner.flows.prices.pricing import Earlier
 from planner.flows.problem import Problem, pose
 from planner.flows.rates import Rates, highest_rates
+from planner.flows.watch import UNWATCHED, Watch
 from planner.network.loads import Load
 from planner.network.network import Network
 from planner.network.session import Session
@@ -37,40 +40,75 @@ class Shares(NamedTuple):
     sessions: tuple[SessionPlan, ...]
     reserved: Reserved
     rates: Rates | None
+    gap: float
 
 
 def share_around(
-    network: Network, sessions: Sequence[Session], options: PlanOptions, keep: Sequence[SessionPlan]
+    network: Network,
+    sessions: Sequence[Session],
+    options: PlanOptions,
+    keep: Sequence[SessionPlan],
+    watch: Watch = UNWATCHED,
+    earlier: Earlier | None = None,
 ) -> Shares:
     """Solve around the kept sessions, lay out the pinned ones, and solve again around both."""
-    reserved = Reserved({each.session.name: each for each in keep})
-    if network.hosts is not None:
-        # Every session's members are hosts, also while only some of the sessions are being solved.
-        members = tuple(node for session in sessions for node in session.members)
-        network = replace(network, hosts=network.hosts + members)
-    free = [session for session in sessions if session.name not in reserved.kept]
-    plans, rates = _solve(network, free, options, reserved)
-    if rates and (pinned := _pin(rates.served())):
-        reserved = replace(reserved, pinned=pinned)
-        free = [session for session in free if session.name not in pinned]
-        around, rates = _solve(network, free, options, reserved)
-        plans |= around
-    plans |= reserved.kept
-    return Shares(tuple(plans[each.name] for each in sessions), reserved, rates and rates.served())
+    return _Sharing(options, watch, earlier or {}).around(network, sessions, keep)
 
 
-def _solve(
-    network: Network, sessions: Sequence[Session], options: PlanOptions, reserved: Reserved
-) -> tuple[dict[str, SessionPlan], Rates | None]:
-    problem = physical = pose(network, sessions, options.fairness)
-    if reserved.loads or options.headroom:
-        # A session for which nothing is left at one receiver gets nothing at all.
-        problem = pose(network, sessions, options.fairness, reserved.loads, options.headroom)
-        problem = problem.only(n for n, s in enumerate(problem.sessions) if s in physical.sessions)
-    rates = highest_rates(problem, options.formulation) if problem.sessions else None
-    plans = _rate_plans(sessions, physical, rates)
-    whole = 1 - options.headroom
-    return {n: replace(p, optimal_rate=p.optimal_rate / whole) for n, p in plans.items()}, rates
+@dataclass(frozen=True)
+class _Sharing:
+    options: PlanOptions
+    watch: Watch
+    earlier: Earlier
+
+    def around(
+        self, network: Network, sessions: Sequence[Session], keep: Sequence[SessionPlan]
+    ) -> Shares:
+        reserved = Reserved({each.session.name: each for each in keep})
+        if network.hosts is not None:
+            # Every session's members are hosts, also while only some sessions are being solved.
+            members = tuple(node for session in sessions for node in session.members)
+            network = replace(network, hosts=network.hosts + members)
+        free = [session for session in sessions if session.name not in reserved.kept]
+        plans, rates, gap = self._solve(network, free, reserved)
+        if rates and (pinned := _pin(rates.served())):
+            reserved = replace(reserved, pinned=pinned)
+            free = [session for session in free if session.name not in pinned]
+            around, rates, later_gap = self._solve(network, free, reserved)
+            plans, gap = plans | around, max(gap, later_gap)
+        plans |= reserved.kept
+        ordered = tuple(plans[each.name] for each in sessions)
+        return Shares(ordered, reserved, rates and rates.served(), gap)
+
+    def _solve(
+        self, network: Network, sessions: Sequence[Session], reserved: Reserved
+    ) -> tuple[dict[str, SessionPlan], Rates | None, float]:
+        """The plans hold the optimum, which ignores the headroom, and the rates keep to it."""
+        fairness, headroom, loads = self.options.fairness, self.options.headroom, reserved.loads
+        physical = pose(network, sessions, fairness)
+
+        def posed(idle: float) -> Problem:
+            if not (loads or idle):
+                return physical
+            # A session for which nothing is left at one receiver gets nothing at all.
+            left = pose(network, sessions, fairness, loads, idle)
+            return left.only(n for n, s in enumerate(left.sessions) if s in physical.sessions)
+
+        rates = best = self._highest(posed(headroom))
+        if headroom and (loads or any(session.rate for session in sessions)):
+            best = self._highest(posed(0.0))
+        elif headroom and rates:
+            whole = [significant(rate / (1 - headroom), 11) for rate in rates.rates]
+            best = replace(rates, rates=np.array(whole))
+        gap = max((each.gap for each in (rates, best) if each), default=0.0)
+        return _rate_plans(sessions, physical, best), rates, gap
+
+    def _highest(self, problem: Problem) -> Rates | None:
+        if not problem.sessions:
+            return None
+        prefer_trees = self.options.minimise == "coding"
+        formulation = self.options.formulation
+        return highest_rates(problem, formulation, self.watch, self.earlier, prefer_trees)
 
 
 def _pin(rates: Rates) -> dict[str, Streams]:

@@ -10,6 +10,7 @@ from pydantic import NonNegativeFloat, NonNegativeInt
 from planner.common.documents import Part, checked
 from planner.common.errors import InputError, located, require
 from planner.decisions import Decisions, SessionPlan
+from planner.network.costs import UncodedCosts
 from planner.network.loads import Side
 from planner.network.network import Network
 from planner.network.session import Session
@@ -51,6 +52,9 @@ class _Session(Part):
     weakest: str | None
     unreachable: tuple[str, ...]
     uncoded_bps: NonNegativeFloat | None = None
+    cost_per_gb: NonNegativeFloat | None = None
+    planned_cost_per_gb: NonNegativeFloat | None = None
+    uncoded_cost_per_gb: UncodedCosts | None = None
     load: list[_Load] | None = None
     planned_bps: float = 0.0
     stream_bps: NonNegativeFloat = 0.0
@@ -62,6 +66,8 @@ class _Session(Part):
 class _Plan(Part):
     stage: Stage
     bandwidth: str | None = None
+    rate_gap: NonNegativeFloat = 0.0
+    flow_gap: NonNegativeFloat | None = None
     timing_s: dict[str, float]
     warnings: tuple[str, ...]
     sessions: list[_Session]
@@ -84,6 +90,8 @@ def read_decisions(document: Any) -> Decisions:
         saved.bandwidth,
         saved.warnings,
         saved.timing_s,
+        saved.rate_gap,
+        saved.flow_gap,
     )
 
 
@@ -126,6 +134,9 @@ def _session(network: Network, saved: _Session, stage: Stage) -> SessionPlan:
         streams,
         code,
         limit_prices=limits,
+        cost_per_gb=saved.cost_per_gb,
+        planned_cost_per_gb=saved.planned_cost_per_gb,
+        uncoded_costs=saved.uncoded_cost_per_gb,
         coding_proven=saved.coding_proven,
     )
 

@@ -18,8 +18,9 @@ def describe_plan(plan: Decisions) -> Document:
     if callable(options["method"]):
         options["method"] = "auto"  # the code itself is saved, under the function's name
     document: Document = {"format": FORMAT, "kind": "plan", "stage": plan.stage}
+    document |= {"optimal": not plan.rate_gap, "rate_gap": plan.rate_gap}
     if plan.bandwidth:
-        document["bandwidth"] = plan.bandwidth
+        document |= {"bandwidth": plan.bandwidth, "flow_gap": plan.flow_gap}
     return document | {
         "timing_s": dict(plan.timing),
         "warnings": [*plan.warnings],
@@ -79,6 +80,12 @@ def _describe_session(network: Network, plan: SessionPlan) -> Document:
         document["coding_proven"] = plan.coding_proven
     if plan.uncoded_rate is not None:
         document["uncoded_bps"] = plan.uncoded_rate
+    if plan.cost_per_gb is not None:
+        document["cost_per_gb"] = plan.cost_per_gb
+    if plan.planned_cost_per_gb is not None:
+        document["planned_cost_per_gb"] = plan.planned_cost_per_gb
+    if plan.uncoded_costs:
+        document["uncoded_cost_per_gb"] = plan.uncoded_costs._asdict()
     if plan.load is not None:
         document["load"] = [
             dict(zip(("from", "to"), network.ends(arc), strict=True)) | {"bps": rate, "arc": arc}

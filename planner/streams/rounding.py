@@ -1,116 +1,126 @@
-"""Rounding coded flows to whole streams, for all sessions at once."""
+"""The third stage: from flows to whole streams.
+
+The sessions of a textbook network are rounded together. Elsewhere each is rounded by itself, on
+what its flow has and what the others leave, so the time grows only in proportion to their number.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from planner.common.arrays import Floats
-from planner.flows.allocation import nearest_program, share_out
 from planner.flows.bandwidth import Flows
-from planner.flows.cuts import CutSystem, cut_system
-from planner.flows.demand import Demand
-from planner.flows.rerouting import NEARLY_FREE, load_of, reroute
-from planner.flows.solver import solve
-from planner.streams.pairing import pair_paths
-from planner.streams.search import MIP_OPTIONS, Granularity, StreamSearch
-from planner.streams.streams import Streams
-from planner.streams.symbols import symbol_nodes
+from planner.flows.prices.columns import (
+    Mix,
+    as_allocation,
+    channel_use,
+    deliveries,
+    mix_cost,
+    only_trees,
+)
+from planner.flows.prices.growth import TreeGrower
+from planner.flows.problem import Problem
+from planner.flows.rates import SMALL, TEXTBOOK
+from planner.flows.routes import Routes
+from planner.flows.watch import UNWATCHED, Watch
+from planner.options import PlanOptions, uncoded
+from planner.streams.search import StreamSearch, Target
+from planner.streams.streams import NO_STREAMS, Streams
+from planner.streams.whole_trees import TreeSlots
 
-_MAX_ROUNDS = 30
-_MOST_FREE_PAIRS = 500  # a larger integer program keeps to what its relaxation uses
+_TRIAL_STREAMS = 256  # the most with which trees are tried for a session whose flow is coded
 
 
-def round_flows(flows: Flows, efficiency: float, max_streams: int) -> list[Streams]:
-    """Give each session streams that fit together and keep `efficiency` of its rate."""
-    routes, slots = flows.routes, _Slots(flows)
-    sessions = routes.problem.sessions
-    search = StreamSearch(routes.problem, flows.rates.rates, slots.fit, slots.plausible)
-    granularity, allocation = search.fewest(efficiency, max_streams)
+def round_flows(flows: Flows, options: PlanOptions, watch: Watch = UNWATCHED) -> list[Streams]:
+    """Give each session streams that fit together and keep `options.efficiency` of its rate."""
+    problem, target = flows.routes.problem, Target(options.efficiency, options.max_streams, watch)
+    alone, trees = len(problem.sessions) == 1, flows.mixes and all(map(only_trees, flows.mixes))
+    if not trees and problem.flow_values <= (SMALL if alone else TEXTBOOK):
+        return _round_coded(flows, target)
+    rounding = _Rounding(flows, options, target)
+    if flows.mixes:
+        uses = [channel_use(problem, mix) for mix in flows.mixes]
+    else:
+        uses = [flows.routes.usage @ load for load in flows.load]
+    return _in_turn(problem, uses, rounding.session, watch)
 
-    demands = [
-        Demand(routes, session, counts.astype(float))
-        for session, counts in zip(sessions, granularity.counts, strict=True)
-    ]
-    guide = slots.rounded_up(granularity)
-    *_, whole = reroute(
-        routes, demands, allocation, granularity.stream_rates, [NEARLY_FREE] * 3, guide
-    )
-    used = routes.usage @ (granularity.stream_rates @ load_of(whole))
-    stream_rates = search.final_stream_rates(granularity, used).tolist()
-    return [
-        pair_paths(routes, session.receivers, symbol_nodes(session, counts), own, stream_rate)
-        for session, counts, own, stream_rate in zip(
-            sessions, granularity.counts, whole, stream_rates, strict=True
+
+def _in_turn(
+    problem: Problem,
+    uses: Sequence[Floats],
+    round_session: Callable[[int, Problem, Floats], Streams],
+    watch: Watch,
+) -> list[Streams]:
+    spare, rounded = problem.capacity - sum(uses), []
+    for number, use in enumerate(uses):
+        watch.tell(f"session {number + 1} of {len(uses)}", number / len(uses))
+        own = replace(problem.only([number]), capacity=use + np.maximum(spare, 0))
+        streams = round_session(number, own, use) if use.any() else NO_STREAMS
+        routes = Routes(problem, tuple(stream.arcs for stream in streams.streams))
+        spare += use - routes.usage.sum(axis=1) * streams.stream_rate if streams.streams else 0
+        rounded.append(streams)
+    return rounded
+
+
+@dataclass(frozen=True)
+class _Rounding:
+    flows: Flows
+    options: PlanOptions
+    target: Target
+
+    @cached_property
+    def _grower(self) -> TreeGrower:
+        return TreeGrower(self.flows.routes.problem)
+
+    def session(self, number: int, problem: Problem, use: Floats) -> Streams:
+        """Round one session, which is the `problem`'s, and whose flow has this `use` of it."""
+        flows, method = self.flows, uncoded(self.options.method)
+        mix: Mix = flows.mixes[number] if flows.mixes else {}
+        rate, price = flows.rates.rates[[number]], flows.rates.prices[[number]]
+        slots = TreeSlots(
+            problem,
+            deliveries(problem, problem.sessions[0], apart=method == "unicast"),
+            mix,
+            flows.weight,
+            price[0],
+            None if method == "widest-tree" else self._grower,
         )
-    ]
+        search = StreamSearch(problem, rate, price, use, slots.fit)
+        if flows.strict:
+            spent = flows.weight @ flows.routes.spread @ flows.load[number]
+            spent = max(spent, mix_cost(mix, flows.weight))
+            search = replace(search, cost=slots.cost, unrounded_cost=spent / rate[0])
+        small, found = problem.flow_values <= SMALL, None
+        if mix and only_trees(mix):
+            last_resort = method or not small
+            found = search.best(self.target) if last_resort else search.fewest(self.target)
+        elif self.options.formulation == "auto":
+            most = min(self.target.max_streams, _TRIAL_STREAMS)
+            found = search.fewest(replace(self.target, max_streams=most), at_any_cost=False)
+        if found:
+            return slots.streams(search, *found)
+        return _round_coded(self._alone(number, problem, mix, small), self.target)[0]
 
-
-class _Slots:
-    """Finds whole allocations, in streams, by cut generation around the fractional flows."""
-
-    def __init__(self, flows: Flows) -> None:
-        self.flows = flows
-        self.routes = flows.routes
-        self.capacity = flows.routes.problem.capacity
-        self.cuts = [each.copy() for each in flows.rates.cuts]
-
-    def usable(self, granularity: Granularity) -> Floats:
-        # On a lossy route of several links, a stream takes more than one slot.
-        whole = np.allclose(self.routes.usage.data, 1, rtol=1e-12, atol=0)
-        return granularity.usable(self.capacity) if whole else self.capacity
-
-    def rounded_up(self, granularity: Granularity) -> Floats:
-        """An allocation that carries the symbols, but may not fit."""
-        totals = np.array([counts.sum() for counts in granularity.counts])
-        return np.ceil(self.flows.load * (totals / self.flows.rates.rates)[:, None] - 1e-6) + 0.0
-
-    def plausible(self, granularity: Granularity) -> bool:
-        """Whether the links' prices and the known cuts leave any hope."""
-        prices = self.flows.rates.prices
-        if (
-            prices @ self.usable(granularity)
-            < granularity.share * (1 - 1e-6) * prices @ self.capacity
-        ).any():
-            return False
-        widths = self.routes.least(self.capacity)
-        return all(
-            (each.leaving(self.routes) @ np.floor(widths / size + 1e-7) >= each.needs(counts)).all()
-            for each, counts, size in zip(
-                self.cuts, granularity.counts, granularity.stream_rates, strict=True
-            )
+    def _alone(self, number: int, problem: Problem, mix: Mix, small: bool) -> Flows:
+        """One session's flow, on the routes that it uses and, on a small network, those it may."""
+        flows = self.flows
+        routes, load = Routes(problem, flows.routes.arcs), flows.load[[number]]
+        if mix:
+            routes, load = as_allocation(routes, [mix])
+        usable = (load[0] > 0) | ((small or not mix) & (routes.least(problem.capacity) > 0))
+        routes, load = routes.only(np.flatnonzero(usable)), load[:, usable]
+        rates = replace(
+            flows.rates,
+            rates=flows.rates.rates[[number]],
+            prices=flows.rates.prices[[number]],
+            cuts=flows.rates.cuts[number : number + 1],
         )
-
-    def fit(self, granularity: Granularity) -> Floats | None:
-        """An allocation on which every receiver's maximum flow has all the symbols."""
-        usable, target = self.usable(granularity), self.rounded_up(granularity)
-        unit = granularity.stream_rates[:, None]
-        for _ in range(_MAX_ROUNDS):
-            system = cut_system(
-                self.routes, self.cuts, granularity.stream_rates, usable, target > 0
-            )
-            sessions = list(zip(self.cuts, granularity.counts, strict=True))
-            needs = np.concatenate([each.needs(counts) for each, counts in sessions])
-            if (allocation := _nearest_whole(system, needs, target)) is None:
-                return None
-            everyone = np.ones(target.shape, dtype=bool)
-            allocation += np.floor(share_out(self.routes, allocation * unit, everyone) / unit)
-            added = sum(
-                each.add_violated(self.routes, room, counts)
-                for (each, counts), room in zip(sessions, allocation, strict=True)
-            )
-            if not added:
-                return allocation
-        return None
+        return replace(flows, rates=rates, routes=routes, load=load)
 
 
-def _nearest_whole(system: CutSystem, needs: Floats, target: Floats) -> Floats | None:
-    """A whole allocation near the target that meets the known cuts, if the solver finds one."""
-    if len(system.pairs) > _MOST_FREE_PAIRS:
-        program, relaxed = nearest_program(system, needs, target)
-        if not solve(program):
-            return None
-        system = system.only((relaxed.value > 1e-9) | (target.ravel()[system.pairs] > 0))
-    program, nearest = nearest_program(system, needs, target, whole=True)
-    if not solve(program, **MIP_OPTIONS):
-        return None
-    allocation = np.zeros(target.shape)
-    allocation.flat[system.pairs] = np.rint(nearest.value)
-    return allocation
+def _round_coded(flows: Flows, target: Target) -> list[Streams]:
+    from planner.streams.whole_flows import round_coded  # cvxpy is slow to import
+
+    return round_coded(flows, target)

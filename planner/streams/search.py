@@ -6,13 +6,15 @@ network is cut into slots of that size and solved again.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from planner.common.arrays import Floats, Ints
 from planner.flows.problem import Problem
+from planner.flows.watch import UNWATCHED, Watch
 from planner.streams.symbols import share_symbols
 
 Solution = TypeVar("Solution")
@@ -21,7 +23,7 @@ _EVERY_COUNT_UP_TO = 128  # beyond this, counts rise by a few per cent at a time
 _HARD_FAILURES = 24  # and so they do once the solver has been asked this often
 _MIXED_FAILURES = 6  # or this often with streams of several sizes, which are far harder to pack
 # A near miss is cheaper to answer with more streams than with a longer search.
-MIP_OPTIONS = {
+MIP_OPTIONS: dict[str, Any] = {
     "mip_rel_gap": 0.9,
     "mip_max_nodes": 30,
     "mip_feasibility_tolerance": 1e-9,
@@ -56,28 +58,53 @@ class Granularity:
 
 
 @dataclass(frozen=True)
+class Target:
+    """The share of each rate to keep, and the most streams and time that it may take."""
+
+    efficiency: float
+    max_streams: int
+    watch: Watch = UNWATCHED
+
+
+@dataclass(frozen=True)
 class StreamSearch(Generic[Solution]):
-    """`fit` solves the network at a granularity, or gives None. `plausible` is a quick test."""
+    """`fit` solves the network at a granularity, or gives None. `plausible` is a quick test.
+
+    `use` is what the flows take of each channel, and `prices` are the sessions' own.
+    With a `cost` for each bit/s, solutions must also keep near the `unrounded_cost`.
+    """
 
     problem: Problem
     rates: Floats
+    prices: Floats
+    use: Floats
     fit: Callable[[Granularity], Solution | None]
     plausible: Callable[[Granularity], bool] = lambda _: True
+    cost: Callable[[Granularity, Solution], float] | None = None
+    unrounded_cost: float = 0.0
 
-    def fewest(self, efficiency: float, max_streams: int) -> tuple[Granularity, Solution]:
-        """The fewest streams that reach `efficiency` or, failing that, the best within reach."""
+    def fewest(
+        self, target: Target, at_any_cost: bool = True
+    ) -> tuple[Granularity, Solution] | None:
+        """The fewest streams that reach the target, if any do. The cost is the first to give."""
         # A hair above the target, so that no rounding error leaves a plan just below it.
-        target = min(efficiency * (1 + 1e-7), 1.0)
-        found = self._first(target, max_streams, efficiency)
-        too_high = 1.0
+        if found := self._first(min(target.efficiency * (1 + 1e-7), 1.0), target):
+            return self._widened(*found, target)
+        return replace(self, cost=None).fewest(target) if self.cost and at_any_cost else None
+
+    def best(self, target: Target) -> tuple[Granularity, Solution]:
+        """The same or, failing that, the highest share within reach."""
+        if fewest := self.fewest(target):
+            return fewest
+        search, found, share = replace(self, cost=None), None, target.efficiency
         while found is None:
-            too_high, target = target, max(min(2 * target - 1, 0.999), target / 2)
-            found = self._first(target, max_streams, efficiency)
-        for _ in range(5 if too_high < 1 else 0):
+            too_high, share = share, max(min(2 * share - 1, 0.999), share / 2)
+            found = search._first(share, target)
+        for _ in range(0 if target.watch.late else 5):
             middle = (found[1].share + too_high) / 2
-            better = self._first(middle, max_streams, efficiency)
+            better = search._first(middle, target)
             found, too_high = (better, too_high) if better else (found, middle)
-        return self._widened(*found, efficiency)
+        return search._widened(*found, target)
 
     def final_stream_rates(self, granularity: Granularity, used: Floats) -> Floats:
         """Raise the streams' rates until a channel, `used` so far, is full or a rate is optimal."""
@@ -91,12 +118,32 @@ class StreamSearch(Generic[Solution]):
         sizes = [min(share / fidelity, 1.0) / counts.sum() for counts, fidelity in splits]
         return Granularity(tuple(counts for counts, _ in splits), self.rates * sizes, share)
 
-    def _first(
-        self, share: float, max_streams: int, efficiency: float
-    ) -> tuple[int, Granularity, Solution] | None:
+    @cached_property
+    def _priced(self) -> tuple[Floats, Floats, Floats]:
+        """The capacity and the prices of the channels that have one, and what the flows pay."""
+        channels = np.flatnonzero(self.prices.any(axis=0))
+        return self.problem.capacity[channels], self.prices[:, channels], self.prices @ self.use
+
+    def _hopeful(self, granularity: Granularity) -> bool:
+        """No streams pay less for a bit than the optimal flows do, so the slots must cover it."""
+        capacity, prices, paid = self._priced
+        usable = granularity.usable(capacity) if self.problem.whole_slots else capacity
+        affordable = (prices @ usable >= granularity.share * (1 - 1e-6) * paid).all()
+        return bool(affordable) and self.plausible(granularity)
+
+    def _fitted(self, granularity: Granularity, target: Target) -> Solution | None:
+        solution, dearest = self.fit(granularity), self.unrounded_cost / target.efficiency
+        if solution is None or self.cost is None:
+            return solution
+        return solution if self.cost(granularity, solution) <= dearest * (1 + 1e-6) else None
+
+    def _first(self, share: float, target: Target) -> tuple[int, Granularity, Solution] | None:
         failures: list[Granularity] = []
+        max_streams, efficiency = target.max_streams, target.efficiency
 
         def hurry() -> float:
+            if failures and target.watch.late:
+                return 2.0
             if failures and failures[-1].mixed and len(failures) >= _MIXED_FAILURES:
                 return 1.25
             return 1.1 if len(failures) >= _HARD_FAILURES else 0
@@ -109,23 +156,23 @@ class StreamSearch(Generic[Solution]):
             too_many = (
                 streams > 1 and max(counts.sum() for counts in granularity.counts) > max_streams
             )
-            if repeated or too_many or not self.plausible(granularity):
+            if repeated or too_many or not self._hopeful(granularity):
                 continue
-            if (solution := self.fit(granularity)) is not None:
+            if (solution := self._fitted(granularity, target)) is not None:
                 return streams, granularity, solution
             failures.append(granularity)
         return None
 
     def _widened(
-        self, streams: int, granularity: Granularity, solution: Solution, efficiency: float
+        self, streams: int, granularity: Granularity, solution: Solution, target: Target
     ) -> tuple[Granularity, Solution]:
         """Get more out of the same number of streams: all of the rate, if they can carry it."""
         share = too_high = 1.0
         for _ in range(1 if granularity.mixed else 4):
-            if granularity.share >= too_high:
+            if granularity.share >= too_high or target.watch.late:
                 break
-            wider = self._granularity(streams, share, efficiency)
-            if self.plausible(wider) and (better := self.fit(wider)) is not None:
+            wider = self._granularity(streams, share, target.efficiency)
+            if self._hopeful(wider) and (better := self._fitted(wider, target)) is not None:
                 granularity, solution = wider, better
             else:
                 too_high = share

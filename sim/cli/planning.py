@@ -33,8 +33,8 @@ def plan(
     from sim.cli.views.plan import show_plan
 
     network, sessions, options = scenario.network, scenario.sessions, scenario.planning
-    with located(given.name):
-        made = saved or make_plan(network, sessions, options, stop_after=last)
+    with located(given.name), terminal.progress_bar() as progress:
+        made = saved or make_plan(network, sessions, options, stop_after=last, progress=progress)
     if len(scenario.phases) > 1:
         terminal.warn("This is the plan before any event. `codedflow run` plans every phase.")
     for warning in made.warnings:

@@ -11,6 +11,14 @@ def cause(plan: Plan, session: SessionPlan) -> str:
     """What holds a session's rate where it is."""
     if not session.optimal_rate:
         return "no capacity left" if session.session.receivers else "no receivers"
+    if session.optimal_rate == session.session.rate:
+        return "what the session asks for"
+    if session.limit_prices and not session.prices:
+        sides = " and ".join(sorted({side for _, side in session.limit_prices}, reverse=True))
+        nodes = [*dict.fromkeys(node for node, _ in session.limit_prices)]
+        return (
+            f"the {sides} limit{'s' if len(session.limit_prices) > 1 else ''} of {some_of(nodes)}"
+        )
     if session.weakest:
         return f"the paths to {session.weakest}"
     return "competition among " + (
@@ -19,9 +27,38 @@ def cause(plan: Plan, session: SessionPlan) -> str:
 
 
 def bottleneck(network: Network, session: SessionPlan) -> str:
-    """The limiting links, each with the most that a bit/s more on it adds to the rate."""
-    dearest = sorted(session.prices.items(), key=lambda item: -item[1])
-    return some_of([f"{network.links[link]} (+{price:.3g})" for link, price in dearest], 6)
+    """The limiting links and nodes, each with the most that a bit/s more adds to the rate."""
+    return some_of([f"{name} (+{price:.3g})" for name, price in session.limits(network)], 6)
+
+
+def worth(network: Network, session: SessionPlan) -> str:
+    """The same as a sentence, after a space; empty where nothing has a price."""
+    place = "a link or a limit" if session.limit_prices else "a link"
+    limits = bottleneck(network, session)
+    return f" A bit/s more on {place} adds at most: {limits}." if limits else ""
+
+
+def cost(session: SessionPlan) -> str:
+    """The cost of a GB, beside what it would be without the planner."""
+    text = f"{session.cost_per_gb:.6g} a GB"
+    if session.planned_cost_per_gb is not None:
+        text += f", and {session.planned_cost_per_gb:.6g} after rounding"
+    if others := session.uncoded_costs:
+        tree = "the best single tree" if others.proven else "the best single tree found"
+        text += (
+            f". Whatever their capacity, shortest paths cost {others.shortest_paths:.6g}, "
+            f"and {tree} {others.best_tree:.6g}"
+        )
+    return f"{text}."
+
+
+def frugality(plan: Plan) -> str:
+    """How near the flows are to the least of what they minimise."""
+    minimised = plan.options.minimise if plan.options.minimise in ("cost", "delay") else ""
+    quality = f"{plan.bandwidth} {minimised}".strip()
+    if plan.flow_gap and (minimised or plan.flow_gap < 0.1):
+        return f"{quality}, proven within {plan.flow_gap:.2%}"
+    return quality
 
 
 def flow(session: SessionPlan) -> str:

@@ -7,22 +7,24 @@ from sim.wording import codes, plans
 from sim.wording.quantities import rate
 
 
-def explain(plan: Plan) -> None:
-    """Each session's bottleneck, streams and code."""
+def explain(plan: Plan, in_full: bool = False) -> None:
+    """Each session's bottleneck, streams and code, and `in_full` the code's algebra."""
     for each in plan.sessions:
         of = f" of {each.session.name}" if len(plan.sessions) > 1 else ""
-        links = plans.bottleneck(plan.network, each)
-        worth = f" A bit/s more on a link adds at most: {links}." if links else ""
-        say(f"{plans.cause(plan, each)}.{worth}", f"Bottleneck{of}: ")
+        say(f"{plans.cause(plan, each)}.{plans.worth(plan.network, each)}", f"Bottleneck{of}: ")
         if each.uncoded_rate is not None:
             say(f"{rate(each.uncoded_rate)} at best.", f"Without coding{of}: ")
+        if each.cost_per_gb is not None:
+            say(plans.cost(each), f"Cost{of}: ")
         if each.streams and each.streams.symbols:
             say(plans.flow(each), f"Streams{of}: ")
         if each.code:
-            say(codes.coding(each.code), f"Code{of}: ")
+            say(codes.coding(each.code, each.coding_proven), f"Code{of}: ")
+            for label, text in codes.algebra(each.code) if in_full else ():
+                say(text, label)
     if plan.bandwidth:
         total = sum(sum((each.load or {}).values()) for each in plan.sessions)
-        say(f"{rate(total)} over all links ({plan.bandwidth}).", "Bandwidth: ")
+        say(f"{rate(total)} over all links ({plans.frugality(plan)}).", "Bandwidth: ")
     show_assumptions(plan.network)
 
 
@@ -33,5 +35,5 @@ def show_plan(name: str, plan: Plan) -> None:
         (each.session.name, rate(each.optimal_rate), rate(each.planned_rate))
         for each in plan.sessions
     ]
-    show_table(("Session", "Optimal", "Planned"), rows)
-    explain(plan)
+    show_table(("Session", "Best found" if plan.rate_gap else "Optimal", "Planned"), rows)
+    explain(plan, in_full=True)

@@ -1,0 +1,182 @@
+"""Rounds of pricing until no column helps: for the highest rates, then for the least cost.
+
+Any prices p prove a bound, since rates that fit the network satisfy
+
+    Σ_i rate_i × (the least cost of a unit of session i at p) ≤ p @ capacity.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from planner.common.arrays import Floats
+from planner.flows.fairness import Goal
+from planner.flows.prices.columns import CODED, Mix
+from planner.flows.prices.market import Market
+from planner.flows.prices.master import Master, Offer, Split
+from planner.flows.prices.pricing import Pricer
+from planner.flows.watch import OutOfTime, Watch
+
+_WORTHWHILE = 2e-9  # the least gain in the scaled objective for which a column is added
+_LABORIOUS = 1_500  # pivots, after which balancing the trees costs less than more rounds do
+_PIVOTS_A_ROUND = 250  # a master that takes more gets fewer rounds
+_MEMORY = 0.8  # the share of the smoothed prices that lasts from one round to the next
+_TELL_EVERY = 0.5  # seconds
+
+
+@dataclass
+class Effort:
+    """The rounds so far, and the flow variables of the exact programs among them."""
+
+    rounds: int = 0
+    exact_rounds: int = 0
+    exact_variables: int = 0
+
+
+class Generation:
+    """A master program, and the search for its columns.
+
+    `check` sees the effort before each step, and may raise to hand the problem to another method.
+    `gap` is the share by which the objective may fall short, where time ran out.
+    """
+
+    def __init__(
+        self, pricer: Pricer, ceilings: Floats, first: Iterable[Offer], watch: Watch
+    ) -> None:
+        self.pricer, self.ceilings, self.watch = pricer, ceilings, watch
+        self.problem = pricer.problem
+        self.master = Master(self.problem, pricer.deliveries, ceilings)
+        self.master.add(first)
+        self.check: Callable[[Effort], None] = lambda _: None
+        self.gap = 0.0
+        self._smoothed: Floats = np.zeros(len(self.problem.capacity))
+        self._told_at = time.monotonic()
+
+    def maximise(self, goal: Goal, enough: Floats | None = None) -> Split:
+        """Reach the goal, or stop at rates that are known to be `enough`."""
+        self._begin(goal, None)
+        balanced = goal.direction is None or goal.floor.any()
+        bound = goal.value(np.minimum(self.ceilings, goal.most))
+        while True:
+            split = self.master.solve()
+            value = goal.value(split.rates)
+            if enough is not None and (split.rates >= enough * (1 - 1e-9)).all():
+                break
+            if self.watch.late:
+                bound = min(bound, self._rate_bound(split.price), self._rate_bound(self._smoothed))
+                self.gap = max(self.gap, 1 - value / bound)
+                break
+            if self.watch.progress and time.monotonic() > self._told_at + _TELL_EVERY:
+                bound = min(bound, self._rate_bound(self._smoothed))
+                self.watch.tell(goal.between(value, bound), value / bound)
+                self._told_at = time.monotonic()
+            if self.master.pivots > _LABORIOUS and not balanced:
+                balanced = True
+                trees, price = self.pricer.balanced_trees(split.rates)
+                capacity = self.problem.capacity
+                self._smoothed = price * (split.price @ capacity) / (price @ capacity)
+                self.master.add(trees)
+                continue
+            with suppress(OutOfTime):
+                if not (self._add_quick(split) or self._add_careful(split, math.inf)):
+                    break
+        return replace(split, price=split.price * goal.unit / goal.scale.max())
+
+    def cheapest(
+        self, rates: Floats, weight: Floats, rounds: float, exact_variables: float
+    ) -> tuple[tuple[Mix, ...], float]:
+        """Carry the rates at a low cost, and give the share of it that may be more than the least.
+
+        It stops after `rounds`, and solves exact programs of so many variables in all.
+        """
+        scale = np.where(rates > 0, rates, rates.max())
+        held = rates * (1 - 1e-8)
+        self._begin(Goal(scale, held, None, held), weight)
+        split, bound = self.master.solve(), 0.0
+        while True:
+            last = self.watch.late or self._effort.rounds >= rounds
+            last |= self.master.pivots > _PIVOTS_A_ROUND * rounds
+            added = not last and self._add_quick(split)
+            if not added:
+                with suppress(OutOfTime):
+                    added = self._add_careful(split, 0 if last else exact_variables)
+                paid = held @ self._least_costs - split.price @ self.problem.capacity
+                bound = max(bound, paid / scale.max())
+            self.watch.tell("", self._effort.rounds / min(rounds, 100))
+            if added:
+                split = self.master.solve()
+            if last or not added or bound >= split.objective * (1 - 1e-8):
+                return self.master.mixes(rates), max(1 - bound / split.objective, 0.0)
+
+    def _begin(self, goal: Goal, weight: Floats | None) -> None:
+        self.master.aim(goal, weight)
+        self._goal, self._effort = goal, Effort()
+        self._weight = np.zeros(len(self.problem.tail)) if weight is None else weight
+        self._smoothed = np.zeros(len(self.problem.capacity))
+
+    def _cost(self, price: Floats) -> Floats:
+        return self._weight + price @ self.problem.arc_usage
+
+    def _add_quick(self, split: Split) -> bool:
+        """The master's prices swing from round to round, and their mean asks for better trees."""
+        self._effort.rounds += 1
+        self.check(self._effort)
+        cost, mixes = self._cost(split.price), self.master.mixes()
+        self._smoothed = _MEMORY * self._smoothed + (1 - _MEMORY) * split.price
+        return any(
+            self._add(self.pricer.quick_trees(seen, mixes, split.rates), cost, split)
+            for seen in (self._cost(self._smoothed), cost)
+        )
+
+    def _add_careful(self, split: Split, exact_variables: float) -> bool:
+        """Add better columns if there are any, and bound what each session costs."""
+        cost, sessions = self._cost(split.price), self.problem.sessions
+        market, least = self.pricer.market(cost), np.zeros(len(sessions))
+        self._least_costs, offers, unsettled = least, [], {}
+        for session, worth in enumerate(split.worth):
+            bounds, trees = self.pricer.guided_trees(market, cost, session)
+            least[session] = self.pricer.least_cost(market, session, bounds)
+            offers += trees
+            if self._gains(session, self.master.shares[session] @ worth - least[session]):
+                unsettled[session] = np.flatnonzero(bounds < worth).tolist()
+        if unsettled and self.problem.network.node_limits:
+            offers += self.pricer.hub_trees(cost)
+        if added := self._add(offers, cost, split):
+            return added
+        self._effort.exact_rounds += bool(unsettled)
+        return self._add(self._exact(market, unsettled, exact_variables), cost, split)
+
+    def _exact(self, market: Market, unsettled: dict[int, list[int]], most: float) -> list[Offer]:
+        offers = []
+        for session, deliveries in unsettled.items():
+            self._effort.exact_variables += market.program_size(self.problem.sessions[session])
+            if self._effort.exact_variables > most:
+                break
+            self.check(self._effort)
+            if self.watch.late:
+                raise OutOfTime
+            least, found = self.pricer.cheapest(market, session, deliveries, self.watch)
+            self._least_costs[session] = max(self._least_costs[session], least)
+            offers += found
+        return offers
+
+    def _add(self, offers: Iterable[Offer], cost: Floats, split: Split) -> bool:
+        def gains(offer: Offer) -> bool:
+            session, column = offer
+            own, coded = split.worth[session], column.delivery == CODED
+            worth = self.master.shares[session] @ own if coded else own[column.delivery]
+            return self._gains(session, worth - column.cost(cost))
+
+        return bool(self.master.add(filter(gains, offers)))
+
+    def _gains(self, session: int, margin: float) -> bool:
+        return bool(margin * self._goal.scale[session] > _WORTHWHILE * self._goal.scale.max())
+
+    def _rate_bound(self, price: Floats) -> float:
+        market = self.pricer.market(self._cost(price))
+        least = np.array([self.pricer.least_cost(market, n) for n in range(len(self.ceilings))])
+        return self._goal.bound(least, float(price @ self.problem.capacity), self.ceilings)

@@ -1,0 +1,135 @@
+"""Cheap Steiner trees: join the nearest receiver, again and again (Takahashi and Matsuyama).
+
+In an overlay the search passes through routers, but only hosts join the tree.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from planner.common.arrays import Floats, Ints, Mask
+from planner.common.compilation import kernel
+from planner.flows.graph import cheapest_paths, path_to
+from planner.flows.prices.columns import Column, Delivery
+from planner.flows.problem import Problem
+from planner.flows.routes import Routes
+
+_WARINESS = 0.5  # an arc costs this share more, over the slots that its channel has left
+_UPLOAD = 1
+
+
+class _Arcs(NamedTuple):
+    """The arcs that leave node v are leaving[first[v]:first[v + 1]]. The rest is the problem's."""
+
+    first: Ints
+    leaving: Ints
+    tail: Ints
+    head: Ints
+    drawn: Ints
+    amounts: Floats
+    hosts: Mask
+    overlay: bool
+
+
+class TreeGrower:
+    """Grows trees in one network."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        size, hosts = len(problem.network.nodes), problem.hosts
+        leaving = problem.arcs[np.argsort(problem.tail[problem.arcs], kind="stable")]
+        self._arcs = _Arcs(
+            np.searchsorted(problem.tail[leaving], np.arange(size + 1)),
+            leaving,
+            problem.tail,
+            problem.head,
+            problem.drawn,
+            problem.amounts,
+            np.ones(size, dtype=bool) if hosts is None else hosts,
+            hosts is not None,
+        )
+
+    def grow(
+        self,
+        number: int,
+        delivery: Delivery,
+        cost: Floats,
+        slots: Floats | None = None,
+        surcharge: float = 0.0,
+    ) -> Column:
+        """A cheap tree for the delivery with this number. Every arc's `cost` is above 0.
+
+        With the `slots` that each channel has left, an arc costs `surcharge` more where it does not
+        fit beside the branches before it.
+        """
+        left = np.empty(0) if slots is None else slots.copy()
+        arcs = _grow(self._arcs, cost, left, float(surcharge), delivery.root, delivery.terminals)
+        return Column.along(self.problem, number, arcs)
+
+
+def tree_within(routes: Routes, number: int, delivery: Delivery) -> Column:
+    """A tree of some of these routes, which must reach every terminal from the root."""
+    ones, no_stops = np.ones(len(routes)), np.zeros(len(routes.graph.first) - 1, dtype=bool)
+    _, entry = cheapest_paths(routes.graph, ones, ones, no_stops, delivery.root)
+    paths = (path_to(routes.graph, entry, end) for end in delivery.terminals)
+    tree = routes.only(np.array(list(dict.fromkeys(route for path in paths for route in path))))
+    return Column.along(routes.problem, number, tree.flat)
+
+
+@kernel
+def _grow(
+    arcs: _Arcs, cost: Floats, left: Floats, surcharge: float, root: int, terminals: Ints
+) -> Ints:
+    size = len(arcs.hosts)
+    distance, via = np.full(size, np.inf), np.full(size, -1)
+    joined, wanted = np.zeros(size, dtype=np.bool_), np.zeros(size, dtype=np.bool_)
+    for terminal in terminals:
+        wanted[terminal] = True
+    distance[root], joined[root], missing = 0.0, True, len(terminals)
+    tree, frontier = [root][:0], [(0.0, root)]
+    while missing:
+        reached, node = heapq.heappop(frontier)
+        if reached > distance[node]:
+            continue
+        if joined[node] or not wanted[node]:
+            for at in range(arcs.first[node], arcs.first[node + 1]):
+                arc = arcs.leaving[at]
+                end, further = arcs.head[arc], reached + cost[arc]
+                if further < distance[end] and len(left):
+                    for side in range(3):
+                        channel = arcs.drawn[arc, side]
+                        if channel >= 0 and left[channel] < arcs.amounts[arc, side]:
+                            further += surcharge
+                        elif channel >= 0:
+                            further += _WARINESS * cost[arc] / left[channel]
+                if further < distance[end]:
+                    distance[end], via[end] = further, arc
+                    heapq.heappush(frontier, (further, end))
+            continue
+        start, outdated = len(tree), False
+        while not joined[node]:
+            arc = via[node]
+            tree.append(arc)
+            if arcs.hosts[node]:
+                distance[node], joined[node] = 0.0, True
+                missing -= wanted[node]
+                heapq.heappush(frontier, (0.0, node))
+            for side in range(3 if len(left) else 0):
+                channel, amount = arcs.drawn[arc, side], arcs.amounts[arc, side]
+                if channel >= 0:
+                    left[channel] -= amount
+                    # Only an upload can be wanted twice by one tree, unless routers relay it.
+                    again = arcs.overlay or side == _UPLOAD
+                    outdated |= again and 0 <= left[channel] < amount
+            node = arcs.tail[arc]
+        for step in range((len(tree) - start) // 2):  # the branch was traced backwards
+            tree[start + step], tree[-1 - step] = tree[-1 - step], tree[start + step]
+        if outdated:
+            frontier.clear()
+            for node in range(size):
+                if joined[node]:
+                    frontier.append((0.0, node))
+                else:
+                    distance[node] = np.inf
+    return np.array(tree)

@@ -1,0 +1,170 @@
+"""The master program, which splits each session among the columns found so far.
+
+    Σ_{trees of d} x + share(d) × Σ_{coded columns} x = share(d) × rate    for each delivery d
+    Σ x × amount ≤ capacity                                                for each channel
+
+and the goal's constraint on the rates. Each session's values are in units of its own scale.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from planner.common.arrays import Floats
+from planner.flows.fairness import Goal
+from planner.flows.prices.columns import CODED, Column, Delivery, Mix
+from planner.flows.problem import Problem
+from planner.flows.simplex import Simplex
+
+Offer = tuple[int, Column]  # a session, and a column of it
+_LEEWAY = 2.0  # rates are bounded this far above their ceilings, where the bound takes no price
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """An optimum of the master program.
+
+    `price` (by channel) and `worth` (by session, then delivery) are what the objective gains from
+    one unit more of capacity, and from one unit delivered for free. A unit is the top scale.
+    """
+
+    objective: float
+    rates: Floats
+    pressure: Floats
+    price: Floats
+    worth: Sequence[Floats]
+
+
+class Master:
+    """Its rows are the sessions, the deliveries and the channels in use.
+
+    Its variables are the level, the rates and the columns.
+    """
+
+    def __init__(
+        self, problem: Problem, deliveries: Sequence[Sequence[Delivery]], ceilings: Floats
+    ) -> None:
+        self.problem, self._most = problem, _LEEWAY * np.minimum(ceilings, problem.asked)
+        self.shares = [np.array([each.share for each in own]) for own in deliveries]
+        self._first_row = len(deliveries) + np.cumsum([0, *map(len, deliveries)])
+        self._offers: dict[Offer, None] = {}
+        self._channels = np.empty(0, dtype=np.int64)
+        self._row = np.full(len(problem.capacity), -1)
+        self._may_bind = np.ones(len(problem.capacity), dtype=bool)
+        if problem.hosts is None:  # a column then takes at most one unit of a link, each way
+            everything = 2 * self._most @ [max(shares.sum(), 1) for shares in self.shares]
+            links = slice(len(problem.tail))
+            self._may_bind[links] = problem.capacity[links] < everything
+        self._program: Simplex | None = None
+
+    def __len__(self) -> int:
+        return len(self._offers)
+
+    @property
+    def pivots(self) -> int:
+        """The simplex steps that the present goal has taken."""
+        return self._program.pivots if self._program else 0
+
+    def aim(self, goal: Goal, weight: Floats | None = None) -> None:
+        """Reach this goal or, with a `weight` for each arc, carry its floor at the least cost."""
+        self._goal, self._weight, self._tidied_at = goal, weight, np.inf
+        count, last = len(goal.scale), self._program
+        program = self._program = Simplex(primal=True)
+        program.add_rows(goal.floor / goal.scale, np.full(count, np.inf))
+        program.add_rows(*np.zeros((2, self._first_row[-1] - count)))
+        self._add_capacity_rows(len(self._channels))
+
+        cost, step = np.zeros(1 + count), np.zeros(count)
+        if goal.direction is not None:
+            cost[0], step = -1.0, goal.unit * goal.direction / goal.scale
+        elif weight is None:
+            cost[1:] = -goal.scale / goal.unit
+        demands = sparse.block_diag([-shares[:, None] for shares in self.shares])
+        entries = sparse.block_array([[-step[:, None], sparse.eye_array(count)], [None, demands]])
+        upper = np.append(np.inf, np.minimum(self._most, goal.most) / goal.scale)
+        program.add_columns(cost, upper, sparse.csc_array(entries))
+        self._add_columns(list(self._offers))
+        if last is not None:
+            program.start_from(last)
+
+    def add(self, offers: Iterable[Offer]) -> int:
+        """Add the columns that are new, and say how many were."""
+        new = [offer for offer in dict.fromkeys(offers) if offer not in self._offers]
+        if new:
+            self._offers |= dict.fromkeys(new)
+            touched = np.unique(np.concatenate([column.channels for _, column in new]))
+            fresh = touched[(self._row[touched] < 0) & self._may_bind[touched]]
+            self._row[fresh] = self._first_row[-1] + len(self._channels) + np.arange(len(fresh))
+            self._channels = np.concatenate([self._channels, fresh])
+            if self._program is not None:
+                self._add_capacity_rows(len(fresh))
+                self._add_columns(new)
+        return len(new)
+
+    def solve(self) -> Split:
+        """The best split among the columns that it has."""
+        assert self._program is not None
+        found, scale = self._program.solve(), self._goal.scale
+        count, top = len(scale), scale.max()
+        values, reduced = found.values[1 + count :], found.reduced_costs[1 + count :]
+        offers = list(self._offers)
+        self._used = [(offers[at], values[at]) for at in np.flatnonzero(values > 1e-11)]
+        self._drop_idle(offers, reduced, found.objective)
+        pressure, *worth, duals = np.split(found.duals, self._first_row)
+        price = np.zeros(len(self._row))
+        price[self._channels] = np.where(duals < -1e-12, -duals, 0) * top
+        price[self._channels] /= self.problem.capacity[self._channels]
+        worth = [own * top / unit for own, unit in zip(worth, scale, strict=True)]
+        return Split(found.objective, found.values[1 : 1 + count] * scale, pressure, price, worth)
+
+    def mixes(self, rates: Floats | None = None) -> tuple[Mix, ...]:
+        """Each session's columns in the last split, scaled to `rates` that are at most its own."""
+        mixes: list[dict[Column, float]] = [{} for _ in self.shares]
+        carried = np.zeros(len(mixes))
+        for (session, column), value in self._used:
+            mixes[session][column] = weight = float(value * self._goal.scale[session])
+            whole = column.delivery == CODED
+            carried[session] += weight if whole else weight / self.shares[session].sum()
+        if rates is None:
+            return tuple(mixes)
+        return tuple(
+            {column: weight * rate / total for column, weight in mix.items() if rate}
+            for mix, rate, total in zip(mixes, rates.tolist(), carried.tolist(), strict=True)
+        )
+
+    def _add_capacity_rows(self, count: int) -> None:
+        assert self._program is not None
+        self._program.add_rows(np.full(count, -np.inf), np.ones(count))
+
+    def _add_columns(self, offers: Sequence[Offer]) -> None:
+        assert self._program is not None
+        scale, capacity = self._goal.scale, self.problem.capacity
+        rows, entries, cost = [], [], np.zeros(len(offers))
+        for number, (session, column) in enumerate(offers):
+            own, shares = np.array([column.delivery]), np.ones(1)
+            if column.delivery == CODED:
+                own, shares = np.arange(len(self.shares[session])), self.shares[session]
+            binding = self._may_bind[column.channels]
+            channels = column.channels[binding]
+            taken = column.amounts[binding] * scale[session] / capacity[channels]
+            rows.append(np.concatenate([self._first_row[session] + own, self._row[channels]]))
+            entries.append(np.concatenate([shares, taken]))
+            if self._weight is not None:
+                cost[number] = column.cost(self._weight) * scale[session] / scale.max()
+        parts = np.concatenate(entries), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+        matrix = sparse.csc_array(parts, shape=(self._program.rows, len(offers)))
+        self._program.add_columns(cost, np.full(len(offers), np.inf), matrix)
+
+    def _drop_idle(self, offers: Sequence[Offer], reduced: Floats, objective: float) -> None:
+        """Drop the dearest columns, but only after a gain, so that none comes back for ever."""
+        assert self._program is not None
+        enough = 100 + 3 * len(self._used)
+        if len(offers) > 2 * enough and objective < self._tidied_at - 1e-9:
+            idle = np.argsort(reduced, kind="stable")[enough:]
+            idle = np.sort(idle[reduced[idle] > 1e-9])
+            self._program.delete_columns(1 + len(self.shares) + idle)
+            for at in idle:
+                del self._offers[offers[at]]
+            self._tidied_at = objective

@@ -1,0 +1,165 @@
+"""Finding columns that cost less than they are worth, by ever dearer means.
+
+Quickly grown trees come first. Where none helps, a dual ascent either proves that nothing does, or
+points to a better tree. Only what that leaves open is solved exactly.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from planner.common.arrays import Floats, Ints
+from planner.flows.prices.columns import CODED, Column, Delivery, Mix, channel_use, deliveries
+from planner.flows.prices.growth import TreeGrower, tree_within
+from planner.flows.prices.market import Market
+from planner.flows.prices.master import Offer
+from planner.flows.problem import Problem
+from planner.flows.routes import Routes, cheapest_routes, first_routes
+from planner.flows.watch import Watch
+
+Earlier = Mapping[str, Sequence[Ints]]  # by a session's name, the arcs of each column that it had
+_TREES_A_ROUND = 12  # at least; each delivery gets one
+_BALANCED_TREES = 12
+_STEEPNESS = (4, 8, 12, 16, 24, 32, 40)
+_HUBS = 8
+_TIE = 1e-9  # what a hop costs beside a price, as a share of the dearest arc
+
+
+class Pricer:
+    """Offers trees and coded flows for the sessions of a problem."""
+
+    def __init__(self, problem: Problem, apart: bool = False) -> None:
+        self.problem = problem
+        self.deliveries = [deliveries(problem, each, apart) for each in problem.sessions]
+        self.grower = TreeGrower(problem)
+        self.proven = True
+        self._width = np.where(problem.capacity > 0, problem.capacity, 1.0)
+
+    def each_delivery(self) -> Iterator[tuple[int, int, Delivery]]:
+        """Every delivery, after its session's number and its own."""
+        for session, own in enumerate(self.deliveries):
+            for number, delivery in enumerate(own):
+                yield session, number, delivery
+
+    def first_trees(self, rates: Floats) -> list[Offer]:
+        """Trees that spread about these rates over the network."""
+        return self.quick_trees(np.zeros(len(self.problem.tail)), [], rates)
+
+    def mended(self, earlier: Earlier) -> Iterator[Offer]:
+        """Trees that keep to an earlier plan's where they can, whatever has changed since."""
+        cost = self._ties(np.zeros(len(self._width)), 0.0)
+        for session, number, delivery in self.each_delivery():
+            for arcs in earlier.get(self.problem.sessions[session].name, ()):
+                yield session, self._along(number, delivery, cost, arcs)
+
+    def quick_trees(self, cost: Floats, mixes: Sequence[Mix], rates: Floats) -> list[Offer]:
+        """Cheap trees. Most arcs cost nothing, so ties go to the channels that have most room."""
+        count = sum(map(len, self.deliveries))
+        passes = min(-(-_TREES_A_ROUND // count), 4)
+        use = sum((channel_use(self.problem, mix) for mix in mixes), np.zeros(len(self._width)))
+        step, offers = rates / (passes + 1), []
+        for _ in range(passes):
+            tied = cost + _TIE * (cost.max() or 1.0) * self._ties(use, step.mean())
+            for session, number, delivery in self.each_delivery():
+                tree = self.grower.grow(number, delivery, tied)
+                use[tree.channels] += step[session] * delivery.share * tree.amounts
+                offers.append((session, tree))
+        return offers
+
+    def balanced_trees(self, rates: Floats) -> tuple[list[Offer], Floats]:
+        """Trees that carry the rates with even congestion, and prices in proportion to it.
+
+        Each delivery has a few trees. They are laid again and again at costs that grow ever more
+        steeply with a channel's use, as in Garg and Könemann's approximation.
+        """
+        parts = list(self.each_delivery()) * _BALANCED_TREES
+        laid: dict[int, Offer] = {}
+        use, mean = np.zeros(len(self._width)), np.zeros(len(self._width))
+        by_arc = self.problem.arc_usage.T
+        for steepness in _STEEPNESS:
+            mean[:] = 0
+            for at, (session, number, delivery) in enumerate(parts):
+                share = rates[session] * delivery.share / _BALANCED_TREES
+                if at in laid:
+                    use[laid[at][1].channels] -= share * laid[at][1].amounts
+                full = (use + share / 2) / self._width * (self.problem.capacity > 0)
+                price = np.exp(steepness * (full / full.max() - 1)) / self._width
+                tree = self.grower.grow(number, delivery, by_arc @ price)
+                use[tree.channels] += share * tree.amounts
+                laid[at] = session, tree
+                mean += price
+        return list(laid.values()), mean
+
+    def hub_trees(self, cost: Floats) -> Iterator[Offer]:
+        """Trees through a relay that uploads cheaply, which would pay for no one receiver."""
+        problem, arcs = self.problem, self.problem.arcs
+        fee = np.full(len(problem.network.nodes), np.inf)
+        np.minimum.at(fee, problem.tail[arcs], cost[arcs])
+        fee[np.bincount(problem.tail[arcs], minlength=len(fee)) < 3] = np.inf
+        tied = cost + _TIE * (cost.max() or 1.0)
+        for session, number, delivery in self.each_delivery():
+            hubs = [
+                hub
+                for hub in np.argsort(fee, kind="stable")[: len(delivery.terminals) + _HUBS]
+                if fee[hub] < fee[[delivery.root, *delivery.terminals]].min()
+            ]
+            for hub in hubs[:_HUBS]:
+                feeding = arcs[problem.head[arcs] == hub]
+                guided = tied.copy()
+                guided[feeding] *= 1e-3
+                yield session, self.grower.grow(number, delivery, guided)
+
+    def market(self, cost: Floats) -> Market:
+        """The routes at this cost of the arcs."""
+        if self.problem.hosts is None:
+            return Market(self._arcs, cost)
+        tied = cost + 1e-4 * _TIE * (cost.max() or 1.0)
+        return Market(Routes(self.problem, tuple(cheapest_routes(self.problem, tied))), cost)
+
+    def guided_trees(
+        self, market: Market, cost: Floats, session: int
+    ) -> tuple[Floats, list[Offer]]:
+        """A bound on the cost of each of a session's deliveries, and the trees that it suggests."""
+        bounds, offers = [], []
+        tied = cost + _TIE * (cost.max() or 1.0)
+        for number, delivery in enumerate(self.deliveries[session]):
+            bound, arcs = market.tree_bound(delivery)
+            bounds.append(bound)
+            offers.append((session, self._along(number, delivery, tied, arcs[cost[arcs] > 0])))
+        return np.array(bounds), offers
+
+    def least_cost(self, market: Market, session: int, tree_bounds: Floats | None = None) -> float:
+        """At most what a unit of the session costs. Coding across sources can beat their trees."""
+        own = self.problem.sessions[session]
+        if tree_bounds is not None and len(own.sources) == 1:
+            return float(tree_bounds[0])
+        return market.bound(own)
+
+    def cheapest(
+        self, market: Market, session: int, open_deliveries: Iterable[int], watch: Watch
+    ) -> tuple[float, list[Offer]]:
+        """Just what a unit of the session costs at least, and columns that cost that."""
+        least, column = market.cheapest_coded(self.problem.sessions[session], watch)
+        return least, [(session, self._as_tree(session, column) or column)]
+
+    @cached_property
+    def _arcs(self) -> Routes:
+        return first_routes(self.problem)
+
+    def _ties(self, use: Floats, step: float) -> Floats:
+        crowding = np.minimum((use + step) / self._width, 30.0) ** 4
+        return 0.05 + crowding @ self.problem.arc_usage
+
+    def _along(self, number: int, delivery: Delivery, cost: Floats, arcs: Ints) -> Column:
+        guided = cost.copy()
+        guided[arcs] = 1e-3 * cost.min()
+        return self.grower.grow(number, delivery, guided)
+
+    def _as_tree(self, session: int, column: Column) -> Column | None:
+        """The tree that a coded flow is, if it has one source and carries whole units."""
+        assert column.delivery == CODED
+        if len(self.problem.sessions[session].sources) > 1 or column.load.min() < 1 - 1e-9:
+            return None
+        routes = Routes(self.problem, tuple(column.routes(self.problem)))
+        return tree_within(routes, 0, self.deliveries[session][0])

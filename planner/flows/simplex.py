@@ -1,0 +1,115 @@
+"""A linear program that stays in HiGHS, so that each solve starts from the last one's basis."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from planner.common.arrays import Floats, Ints
+from planner.common.errors import InputError
+from planner.flows.watch import UNWATCHED, OutOfTime, Watch
+
+_PIVOTS = 2_000  # between looks at the clock and at Ctrl-C; a count, so that results repeat
+_DUAL, _PRIMAL = 1, 4
+# Rates are scaled to about 1, and must come out right to six digits.
+TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
+RETRIES: tuple[dict[str, Any], ...] = (
+    {"presolve": "off", "simplex_strategy": _DUAL},
+    {"presolve": "off", "simplex_strategy": _PRIMAL, "primal_feasibility_tolerance": 1e-7},
+    {"solver": "ipm", "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
+)
+
+
+def solver_failure(status: str) -> InputError:
+    """The error for a feasible, bounded program that no retry could solve."""
+    return InputError(
+        f"The solver gave up on this network ({status}), also with other settings. The usual cause "
+        "is capacities, weights or costs that differ by a factor of more than a billion. Narrow "
+        "their range, or try another planning.formulation."
+    )
+
+
+class Vertex(NamedTuple):
+    """An optimum: its objective, each column's value and reduced cost, and each row's dual."""
+
+    objective: float
+    values: Floats
+    reduced_costs: Floats
+    duals: Floats
+
+
+class Simplex:
+    """Minimise cost @ x, with bounds on x and on each row. It must be feasible and bounded."""
+
+    def __init__(self, *, primal: bool) -> None:
+        self._highs = highspy.Highs()
+        self._options = TOLERANCES | {
+            "output_flag": False,
+            "presolve": "off",
+            "solver": "simplex",
+            "simplex_strategy": _PRIMAL if primal else _DUAL,
+            "simplex_iteration_limit": _PIVOTS,
+            "small_matrix_value": 1e-12,
+        }
+        self._set(self._options)
+        self.pivots = 0
+
+    @property
+    def rows(self) -> int:
+        """The number of rows."""
+        return self._highs.getNumRow()
+
+    def add_rows(self, lower: Floats, upper: Floats) -> None:
+        """Add rows that no column has an entry in yet."""
+        starts = np.zeros(len(lower), dtype=np.int32)
+        self._highs.addRows(len(lower), lower, upper, 0, starts, starts[:0], np.empty(0))
+
+    def add_columns(self, cost: Floats, upper: Floats, entries: sparse.csc_array) -> None:
+        """Add variables that range from 0 to `upper`."""
+        starts, rows = entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32)
+        lower = np.zeros(len(cost))
+        status = self._highs.addCols(
+            len(cost), cost, lower, upper, entries.nnz, starts, rows, entries.data
+        )
+        if status == highspy.HighsStatus.kError:
+            raise solver_failure("a coefficient is out of range")
+
+    def delete_columns(self, columns: Ints) -> None:
+        """Take out variables. The basis stays if none of them is in it."""
+        self._highs.deleteCols(len(columns), columns.astype(np.int32))
+
+    def start_from(self, other: "Simplex") -> None:
+        """Take the basis of a program with the same rows and columns."""
+        self._highs.setBasis(other._highs.getBasis())
+
+    def solve(self, watch: Watch = UNWATCHED) -> Vertex:
+        """Find an optimum, or raise `OutOfTime`."""
+        status = self._run(watch)
+        for options in RETRIES:
+            if status == highspy.HighsModelStatus.kOptimal:
+                break
+            self._highs.clearSolver()
+            self._set(options)
+            status = self._run(watch)
+            self._set(self._options)
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise solver_failure(self._highs.modelStatusToString(status))
+        found = self._highs.getSolution()
+        parts = map(np.array, (found.col_value, found.col_dual, found.row_dual))
+        return Vertex(self._highs.getObjectiveValue(), *parts)
+
+    def _run(self, watch: Watch) -> highspy.HighsModelStatus:
+        # Far more pivots than rows and columns mean that the method is circling.
+        for _ in range(10 + 50 * (self.rows + self._highs.getNumCol()) // _PIVOTS):
+            self._highs.run()
+            self.pivots += self._highs.getInfo().simplex_iteration_count
+            if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kIterationLimit:
+                break
+            if watch.late:
+                raise OutOfTime
+        return status
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
