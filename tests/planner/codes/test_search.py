@@ -34,10 +34,10 @@ def one_way_combination(n, k):
     return network, Session("s", [node for node in network.nodes if node.startswith("t")])
 
 
-@pytest.mark.parametrize(
-    ("n", "k", "least"),
-    [(4, 2, 2), (6, 2, 3), (10, 2, 4), (6, 3, 2), (7, 3, 3), (10, 3, 3), (8, 4, 3)],
-)
+LEAST_FIELDS = [(4, 2, 2), (6, 2, 3), (10, 2, 4), (6, 3, 2), (7, 3, 3), (10, 3, 3), (8, 4, 3)]
+
+
+@pytest.mark.parametrize(("n", "k", "least"), LEAST_FIELDS)
 def test_the_least_field_of_a_combination_network_is_that_of_its_mds_code(n, k, least):
     *smaller, found = smallest_field(combination_streams(n, k), 600)
     assert [each.answer for each in smaller] == ["none"] * (least - 1)
