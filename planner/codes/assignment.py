@@ -9,7 +9,7 @@ import numpy as np
 from planner.codes.checks import as_inputs
 from planner.codes.code import Code, Rlnc
 from planner.codes.constructed import construct
-from planner.codes.decoding import filter_decoders
+from planner.codes.decoding import find_decoders
 from planner.codes.drawn import random_code
 from planner.codes.junctions import has_cycle
 from planner.codes.lif import FieldTooSmallError, lif
@@ -42,7 +42,8 @@ def assign_code(
         return Rlnc(Field(options.field or 8), options.generation)
     # Where each hop repairs its own losses, the memory is never spoiled.
     repaired = method == "sliding-window" and options.feedback != "none"
-    cyclic = has_cycle(streams.feeds)
+    copies = max(map(len, streams.feeds), default=1) == 1
+    cyclic = not copies and has_cycle(streams.feeds)
     size = options.packet_size
     spans = stream_spans(network, streams, latency, size, method == "random") if cyclic else []
     if method in ("auto", "sliding-window"):
@@ -52,12 +53,13 @@ def assign_code(
         if callable(method):
             name = getattr(method, "__name__", type(method).__name__)
             return Code.from_inputs(name, field, streams, method(streams, field, rng))
+        if copies:  # as on the trees of the uncoded methods
+            return Code.of_copies(method, field, streams)
         if method == "convolutional":
             lossy = not repaired and survival_chance(network, streams) < 1
             return _convolutional(streams, spans, field, spread=cyclic and not lossy)
         if method == "random":
             return random_code(streams, lagged_feeds(streams, spans), field, rng)
-        # On the trees of the uncoded methods, every stream has one input and LIF only copies.
         return Code.from_inputs(method, field, streams, lif(streams, field))
 
     try:
@@ -68,7 +70,7 @@ def assign_code(
         code = _searched(streams, Field(options.field)) if options.field else over(Field(16))
     if options.method == "sliding-window":
         code = replace(code, method="sliding-window")
-    restart = 0 if repaired else restart_period(code, network)
+    restart = 0 if repaired or not code.has_memory else restart_period(code, network)
     return replace(code, restart=restart) if restart else code
 
 
@@ -81,7 +83,7 @@ def _convolutional(streams: Streams, spans: Sequence[float], field: Field, sprea
     if spread:
         with suppress(TooMuchWorkError):
             inputs = as_inputs(construct(streams, spread_lags(streams.feeds, spans), field))
-            decoders = filter_decoders(field, streams, inputs)
+            decoders = find_decoders(field, streams, inputs, or_states=False)
             return Code("convolutional", field, streams, inputs, decoders)
     feeds = lagged_feeds(streams, spans)
     return Code.from_inputs("convolutional", field, streams, construct(streams, feeds, field))

@@ -40,7 +40,12 @@ def check_inputs(streams: Streams, field: Field, inputs: Inputs) -> None:
     count = len(streams.streams)
     require(len(inputs) == count, "The number of combinations", len(inputs), f"{count}")
     sizes = {"symbol": len(streams.symbols), "stream": count}
+    heads = {number: stream.head for number, stream in enumerate(streams.streams)}
     for number, (stream, terms) in enumerate(zip(streams.streams, inputs, strict=True)):
+        if len(terms) == 1:  # most streams of a large plan are copies, and quick to pass
+            kind, before, coefficient, lag = terms[0]
+            if (kind, heads.get(before), coefficient, lag) == ("stream", stream.tail, 1, 0):
+                continue
         _check_terms(streams, field, f"Stream {number}", stream.tail, terms, sizes)
     if has_cycle(inputs):
         cycle = find_cycle(waits_for(inputs))

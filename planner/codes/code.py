@@ -57,6 +57,14 @@ class Code:
         decoders |= find_decoders(field, streams, code.inputs)  # now that the inputs are checked
         return code
 
+    @classmethod
+    def of_copies(cls, method: str, field: Field, streams: Streams) -> Code:
+        """The code of streams with one feed each, where every path ends in its own symbol."""
+        decoders: dict[str, Decoder | None] = {}
+        code = cls(method, field, streams, streams.feeds, decoders)
+        decoders |= {node: Decoder(tuple(zip(streams.arrivals(node)))) for node in streams.paths}
+        return code
+
     @cached_property
     def coding_nodes(self) -> tuple[str, ...]:
         """The nodes that really code: some stream of theirs mixes several inputs."""
@@ -68,10 +76,10 @@ class Code:
         """The streams that use a packet of an earlier generation."""
         return tuple(n for n, terms in enumerate(self.inputs) if any(term.lag for term in terms))
 
-    @property
+    @cached_property
     def has_memory(self) -> bool:
         """Whether anything depends on an earlier generation, so that a loss can linger."""
-        return bool(self.lagged_streams)
+        return any(term.lag for terms in self.inputs for term in terms)
 
     @property
     def memory(self) -> int:

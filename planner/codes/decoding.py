@@ -1,7 +1,6 @@
 """Finding each receiver's decoder of least delay, in the way that suits the code."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 
 import numpy as np
 
@@ -17,12 +16,21 @@ from planner.streams.dependencies import Inputs
 from planner.streams.streams import Streams, Term
 
 
-def find_decoders(field: Field, streams: Streams, inputs: Inputs) -> dict[str, Decoder | None]:
-    """A decoder for each receiver, or None where its arrivals do not determine the symbols."""
+def find_decoders(
+    field: Field, streams: Streams, inputs: Inputs, or_states: bool = True
+) -> dict[str, Decoder | None]:
+    """A decoder for each receiver, or None where its arrivals do not determine the symbols.
+
+    Uneven lags are undone by filters. If those are too large, `or_states` falls back on the
+    state-space form, and otherwise `TooMuchWorkError` is raised.
+    """
     lags = {term.lag for terms in inputs for term in terms if term.lag}
     if len(lags) > 1:  # the state would hold every packet on the way round the loops
-        with suppress(TooMuchWorkError):
-            return filter_decoders(field, streams, inputs)
+        try:
+            return _filter_decoders(field, streams, inputs)
+        except TooMuchWorkError:
+            if not or_states:
+                raise
     system = LinearSystem(field, streams, inputs)
     decoder = state_decoder if lags else scalar_decoder
     return {node: decoder(system, streams.arrivals(node)) for node in streams.paths}
@@ -48,7 +56,7 @@ def scalar_decoder(system: LinearSystem, arrivals: Sequence[Term]) -> Decoder | 
     return Decoder(tuple(found[symbol] for symbol in range(system.symbols)))
 
 
-def filter_decoders(field: Field, streams: Streams, inputs: Inputs) -> dict[str, Decoder | None]:
+def _filter_decoders(field: Field, streams: Streams, inputs: Inputs) -> dict[str, Decoder | None]:
     """Decoders that apply D^L × the inverse of the transfer matrix, as recursive filters."""
     kernels = Kernels(field, streams, inputs)
     decoders: dict[str, Decoder | None] = dict.fromkeys(streams.paths)

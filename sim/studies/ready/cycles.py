@@ -37,7 +37,7 @@ def measure(part: str, flows: Any, seed: int) -> list[Row]:
         session = planner.draw_sessions(network, 1, 4 + seed % 7, seed=seed)[0]
     options = planner.PlanOptions(bandwidth=flows if part == "classes" else "least", seed=seed)
     plan = planner.make_plan(network, session, options, stop_after="streams")
-    shared = {"cycles": plan.sessions[0].cycles, "receivers": len(session.receivers)}
+    shared: Row = {"cycles": plan.sessions[0].cycles, "receivers": len(session.receivers)}
     if part == "classes":
         return [shared]
     if part == "delay":

@@ -1,0 +1,1 @@
+"""Rerouting whole streams so that few nodes code."""
