@@ -14,6 +14,7 @@ import numpy as np
 
 from planner.common.arrays import Floats, Ints
 from planner.flows.allocation import spare_capacity
+from planner.flows.broadcast import all_broadcast, without_surplus
 from planner.flows.chains import contracted, expanded
 from planner.flows.demand import Demand
 from planner.flows.prices.columns import Mix, as_allocation, mix_cost, only_trees
@@ -81,6 +82,8 @@ def frugal_flows(
     elif rates.mixes:
         keeps_trees = minimise == "coding" and all(map(only_trees, rates.mixes))
         flows = _by_prices(flows, exact and not keeps_trees, bandwidth == "least", watch)
+    elif not named and problem.flow_values > SMALL and all_broadcast(problem):
+        flows = replace(flows, load=without_surplus(rates), quality="near-least", gap=0.0)
     elif exact and (bandwidth == "least" or problem.flow_values <= _EXACT_WHEN_NAMED):
         flows = _literally(flows, rates.routes, watch) or _by_search(flows, watch)
     else:

@@ -6,6 +6,7 @@ those that have another way take it, and make room for those that have none.
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _PRICE_IN_HOPS = 20.0  # of the dearest arc
 _GRUDGE = 2.0  # what a channel costs more for each round in which it was too full
 _PATIENCE = 4  # rounds without less overflow
 _MOST_ROUNDS = 40
+_MOVES = 12  # trees that a round tries to move, and two more for each slot that is missing
 
 
 class Negotiation:
@@ -45,20 +47,20 @@ class Negotiation:
     def settle(self, needs: Sequence[int]) -> Counter[Column] | None:
         """The trees, with as many more as each delivery `needs`, if they can be made to fit."""
         self._fill(needs)
+        if self._price @ np.floor(self.left) < 0:  # moving trees about would not make room
+            return None
         least, stalled = np.inf, 0
         for _ in range(_MOST_ROUNDS):
-            if not (overflow := -self.left[self.left < 0].sum()):
+            if not (overflow := -np.floor(self.left[self.left < 0]).sum()):
                 return +self.laid
-            least, stalled = min(least, overflow), 0 if overflow < least - 1e-6 else stalled + 1
+            least, stalled = min(least, overflow), 0 if overflow < least else stalled + 1
             if stalled >= _PATIENCE:
                 break
             self._cost += _GRUDGE * (self.left < 0) @ self.problem.arc_usage
-            for tree in list(+self.laid):
-                while self.laid[tree] and self._overflows(tree):
-                    self.laid[tree] -= 1
-                    self.left[tree.channels] += tree.amounts
-                    if self._overflows(self._lay(tree.delivery, self._cost)):
-                        break
+            crowded = (tree for tree in reversed(+self.laid) if self._overflow(tree))
+            for tree in islice(crowded, _MOVES + 2 * int(overflow)):
+                while self.laid[tree] and self._overflow(tree) and self._move(tree):
+                    pass
         return None
 
     def _fill(self, needs: Sequence[int]) -> None:
@@ -72,7 +74,7 @@ class Negotiation:
             for _ in range(need):
                 if network.node_limits:
                     self.left[uploads[number]] += 1
-                self._lay(number, self._helpers_first(self.deliveries[number]))
+                self._add(self._grown(number), 1)
 
     def _helpers_first(self, delivery: Delivery) -> Floats:
         """The costs, but nearly free through a relay whose upload the optimum needs in full.
@@ -86,11 +88,29 @@ class Negotiation:
         helps[[delivery.root, *delivery.terminals]] = False
         return self._cost * np.where(helps[problem.tail] | helps[problem.head], 1e-2, 1.0)
 
-    def _lay(self, number: int, cost: Floats) -> Column:
-        tree = self.grower.grow(number, self.deliveries[number], cost, self.left, _SURCHARGE)
-        self.laid[tree] += 1
-        self.left[tree.channels] -= tree.amounts
-        return tree
+    def _move(self, tree: Column) -> bool:
+        """Lay a tree again, unless that overflows by more. Says whether it now fits."""
+        before = self._overflow(tree)
+        self._add(tree, -1)
+        added = before - self._overflow(tree)
+        other = self._grown(tree.delivery)
+        adds = -self._overflow(other)
+        self._add(other, 1)
+        adds += self._overflow(other)
+        if adds > added:
+            self._add(other, -1)
+            self._add(tree, 1)
+        return adds <= 0
 
-    def _overflows(self, tree: Column) -> bool:
-        return bool(self.left[tree.channels].min() < 0)
+    def _grown(self, number: int) -> Column:
+        delivery = self.deliveries[number]
+        cost = self._helpers_first(delivery)
+        return self.grower.grow(number, delivery, cost, self.left, _SURCHARGE)
+
+    def _add(self, tree: Column, count: int) -> None:
+        self.laid[tree] += count
+        self.left[tree.channels] -= count * tree.amounts
+
+    def _overflow(self, tree: Column) -> float:
+        """The whole slots that are missing on a tree's channels."""
+        return float(-np.floor(np.minimum(self.left[tree.channels], 0)).sum())

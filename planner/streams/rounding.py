@@ -30,8 +30,6 @@ from planner.streams.search import StreamSearch, Target
 from planner.streams.streams import NO_STREAMS, Streams
 from planner.streams.whole_trees import TreeSlots
 
-_TRIAL_STREAMS = 256  # the most with which trees are tried for a session whose flow is coded
-
 
 def round_flows(flows: Flows, options: PlanOptions, watch: Watch = UNWATCHED) -> list[Streams]:
     """Give each session streams that fit together and keep `options.efficiency` of its rate."""
@@ -97,8 +95,7 @@ class _Rounding:
             last_resort = method or not small
             found = search.best(self.target) if last_resort else search.fewest(self.target)
         elif self.options.formulation == "auto":
-            most = min(self.target.max_streams, _TRIAL_STREAMS)
-            found = search.fewest(replace(self.target, max_streams=most), at_any_cost=False)
+            found = search.fewest(self.target, at_any_cost=False)
         if found:
             return slots.streams(search, *found)
         return _round_coded(self._alone(number, problem, mix, small), self.target)[0]

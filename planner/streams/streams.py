@@ -75,14 +75,15 @@ class Streams:
     @cached_property
     def feeds(self) -> tuple[tuple[Term, ...], ...]:
         """For each stream, what comes just before it on some receiver's path."""
-        before: list[set[Term]] = [set() for _ in self.streams]
+        steps: set[tuple[int, int]] = set()  # symbol i is −1 − i here
         for paths in self.paths.values():
             for symbol, path in enumerate(paths):
-                previous = Term("symbol", symbol)
-                for stream in path:
-                    before[stream].add(previous)
-                    previous = Term("stream", stream)
-        return tuple(tuple(sorted(terms)) for terms in before)
+                steps.update(zip((~symbol, *path), path, strict=False))
+        feeds: list[tuple[Term, ...]] = [()] * len(self.streams)
+        for before, stream in steps:
+            term = Term("stream", before) if before >= 0 else Term("symbol", ~before)
+            feeds[stream] = tuple(sorted((*feeds[stream], term))) if feeds[stream] else (term,)
+        return tuple(feeds)
 
     def arrivals(self, receiver: str) -> tuple[Term, ...]:
         """What a receiver decodes from: the end of each of its paths."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.common.arrays import Floats, Ints, Mask
-from planner.common.compilation import kernel
+from planner.common.compilation import inline_kernel, kernel
 from planner.flows.graph import cheapest_paths, path_to
 from planner.flows.prices.columns import Column, Delivery
 from planner.flows.problem import Problem
@@ -28,6 +28,7 @@ class _Arcs(NamedTuple):
     head: Ints
     drawn: Ints
     amounts: Floats
+    upload: Ints  # each node's channel, or -1
     hosts: Mask
     overlay: bool
 
@@ -39,6 +40,8 @@ class TreeGrower:
         self.problem = problem
         size, hosts = len(problem.network.nodes), problem.hosts
         leaving = problem.arcs[np.argsort(problem.tail[problem.arcs], kind="stable")]
+        upload = np.full(size, -1)
+        upload[problem.tail] = problem.drawn[:, _UPLOAD]
         self._arcs = _Arcs(
             np.searchsorted(problem.tail[leaving], np.arange(size + 1)),
             leaving,
@@ -46,6 +49,7 @@ class TreeGrower:
             problem.head,
             problem.drawn,
             problem.amounts,
+            upload,
             np.ones(size, dtype=bool) if hosts is None else hosts,
             hosts is not None,
         )
@@ -77,6 +81,24 @@ def tree_within(routes: Routes, number: int, delivery: Delivery) -> Column:
     return Column.along(routes.problem, number, tree.flat)
 
 
+@inline_kernel
+def _crowding(
+    arcs: _Arcs, arc: int, cost: float, left: Floats, surcharge: float, more_to_come: bool
+) -> float:
+    """What an arc costs more because its channels have few slots left, or none."""
+    extra, onward = 0.0, arcs.upload[arcs.head[arc]]
+    dead_end = more_to_come and onward >= 0 and left[onward] < 2
+    for side in range(3):
+        channel, amount = arcs.drawn[arc, side], arcs.amounts[arc, side]
+        if channel >= 0 and left[channel] < amount:
+            extra += surcharge
+        elif side == _UPLOAD and channel >= 0 and dead_end and left[channel] < 2 * amount:
+            extra += surcharge / 4  # a node's last slot is better spent on one that can pass it on
+        elif channel >= 0:
+            extra += _WARINESS * cost / left[channel]
+    return extra
+
+
 @kernel
 def _grow(
     arcs: _Arcs, cost: Floats, left: Floats, surcharge: float, root: int, terminals: Ints
@@ -97,12 +119,7 @@ def _grow(
                 arc = arcs.leaving[at]
                 end, further = arcs.head[arc], reached + cost[arc]
                 if further < distance[end] and len(left):
-                    for side in range(3):
-                        channel = arcs.drawn[arc, side]
-                        if channel >= 0 and left[channel] < arcs.amounts[arc, side]:
-                            further += surcharge
-                        elif channel >= 0:
-                            further += _WARINESS * cost[arc] / left[channel]
+                    further += _crowding(arcs, arc, cost[arc], left, surcharge, missing > 1)
                 if further < distance[end]:
                     distance[end], via[end] = further, arc
                     heapq.heappush(frontier, (further, end))
@@ -121,11 +138,11 @@ def _grow(
                     left[channel] -= amount
                     # Only an upload can be wanted twice by one tree, unless routers relay it.
                     again = arcs.overlay or side == _UPLOAD
-                    outdated |= again and 0 <= left[channel] < amount
+                    outdated |= again and 0 <= left[channel] < (1 + (side == _UPLOAD)) * amount
             node = arcs.tail[arc]
         for step in range((len(tree) - start) // 2):  # the branch was traced backwards
             tree[start + step], tree[-1 - step] = tree[-1 - step], tree[start + step]
-        if outdated:
+        if outdated or (missing == 1 and len(left)):
             frontier.clear()
             for node in range(size):
                 if joined[node]:
