@@ -47,7 +47,7 @@ class Negotiation:
     def settle(self, needs: Sequence[int]) -> Counter[Column] | None:
         """The trees, with as many more as each delivery `needs`, if they can be made to fit."""
         self._fill(needs)
-        if self._price @ np.floor(self.left) < 0:  # moving trees about would not make room
+        if self._price @ self.left < 0:  # moving trees about would not make room
             return None
         least, stalled = np.inf, 0
         for _ in range(_MOST_ROUNDS):
@@ -57,7 +57,7 @@ class Negotiation:
             if stalled >= _PATIENCE:
                 break
             self._cost += _GRUDGE * (self.left < 0) @ self.problem.arc_usage
-            crowded = (tree for tree in reversed(+self.laid) if self._overflow(tree))
+            crowded = (tree for tree in +self.laid if self._overflow(tree))
             for tree in islice(crowded, _MOVES + 2 * int(overflow)):
                 while self.laid[tree] and self._overflow(tree) and self._move(tree):
                     pass
