@@ -94,7 +94,11 @@ def _evident_encoding(data: bytes) -> str | None:
     except UnicodeDecodeError:
         declared = _DECLARED.match(data)
         named = declared[1].decode().lower() if declared else "utf-8"
-        return None if named.startswith("utf") else named
+        if not named.startswith("utf"):
+            return named
+        # A few stray bytes do not make UTF-8 another encoding, whose names would all be wrong.
+        others = re.sub("[\0-\x7f]+", "", data.decode("utf-8", "replace"))
+        return "utf-8" if others.count("\ufffd") * 2 <= len(others) else None
     return "utf-8"
 
 

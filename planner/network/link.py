@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from planner.common.errors import (
-    InputError,
+    located,
     require,
     require_choice,
 )
@@ -60,33 +60,34 @@ class Link:
     cost: float | None = None
 
     def __post_init__(self) -> None:
-        try:
-            if not self._is_plain():  # converting takes far longer than asking
-                normalise(self, **_LINK_VALUES)
-            self._check()
-        except InputError as error:
-            raise InputError(f"Link {self}: {error}") from None
+        if self._is_plain_and_in_range():  # converting takes far longer than asking
+            return
+        with located(f"Link {self}"):
+            normalise(self, **_LINK_VALUES)
+            for name in ("capacity", "delay", "jitter", "cost", "queue"):
+                value = getattr(self, name)
+                require(value is None or 0 <= value < math.inf, name, value, "finite and >= 0")
+            require(0 <= self.loss <= 1, "loss", self.loss, "from 0 to 1")
+            require(0 <= self.background < 1, "background", self.background, "from 0 to below 1")
+            require_choice("duplex", self.duplex, DUPLEX_MODES)
 
-    def _is_plain(self) -> bool:
+    def _is_plain_and_in_range(self) -> bool:
         return (
             type(self.tail) is type(self.head) is type(self.duplex) is str
             and type(self.capacity) is type(self.delay) is type(self.loss) is float
             and type(self.jitter) is type(self.background) is float
-            and (self.queue is None or type(self.queue) is int)
-            and (self.cost is None or type(self.cost) is float)
+            and 0 <= self.capacity < math.inf
+            and 0 <= self.delay < math.inf
+            and 0 <= self.jitter < math.inf
+            and 0 <= self.loss <= 1
+            and 0 <= self.background < 1
+            and self.duplex in DUPLEX_MODES
+            and (self.queue is None or (type(self.queue) is int and self.queue >= 0))
+            and (self.cost is None or (type(self.cost) is float and 0 <= self.cost < math.inf))
         )
 
-    def _check(self) -> None:
-        for name in ("capacity", "delay", "jitter", "cost", "queue"):
-            if (value := getattr(self, name)) and not 0 <= value < math.inf:
-                require(False, name, value, "finite and >= 0")
-        require(0 <= self.loss <= 1, "loss", self.loss, "from 0 to 1")
-        require(0 <= self.background < 1, "background", self.background, "from 0 to below 1")
-        if self.duplex not in DUPLEX_MODES:
-            require_choice("duplex", self.duplex, DUPLEX_MODES)
-
     def __str__(self) -> str:
-        return f"{self.tail} {'→' if self.duplex == 'one-way' else '–'} {self.head}"
+        return f"{self.tail} {'→' if str(self.duplex) == 'one-way' else '–'} {self.head}"
 
     def attributes(self) -> Attributes:
         """What a graph file must say of the link."""

@@ -59,7 +59,7 @@ class Network:
     node_limits: Mapping[str, NodeLimit] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        normalise(self, links=_as_links, nodes=as_names, hosts=optional(as_names))
+        normalise(self, links=_as_links, nodes=_as_nodes, hosts=optional(as_names))
         normalise(self, positions=_as_positions, geographic=as_flag, node_limits=as_limits)
         normalise(self, assumptions=as_names, warnings=as_names)
         normalise(self, missing_capacities=each_of(as_whole))
@@ -161,13 +161,18 @@ def _as_links(links: Any, name: str) -> tuple[Link, ...]:
     return each_of(instance_of(Link))(links, name)
 
 
+def _as_nodes(nodes: Any, name: str) -> tuple[str, ...]:
+    is_plain = type(nodes) is tuple and set(map(type, nodes)) <= {str}
+    return nodes if is_plain else as_names(nodes, name)
+
+
 def _as_positions(positions: Any, name: str) -> dict[str, tuple[float, float]]:
     require(isinstance(positions, Mapping), name, positions, "a mapping from nodes to (x, y)")
     found = {}
     for node, point in positions.items():
-        if type(point) is not tuple or set(map(type, point)) != {float}:
+        if type(point) is not tuple or [*map(type, point)] != [float, float]:
             point = each_of(as_number)(point, f"the coordinates of {node!r}")
         if len(point) != 2 or not math.isfinite(point[0] + point[1]):
             require(False, f"The position of {node!r}", point, "two finite numbers")
-        found[as_name(node, f"Each key of {name}")] = point
+        found[as_name(node, "Each key of positions")] = point
     return found

@@ -49,17 +49,25 @@ def from_networkx(graph: Any, **options: Any) -> Network:
     require(hasattr(graph, "is_multigraph"), "graph", graph, "a networkx graph")
     names = {node: as_name(node, "Each node") for node in graph}
     with located("The graph"), _collector_paused():
+        whole = flattened(graph.graph)
+        # networkx keeps a GraphML file's defaults on the graph.
+        on_nodes, on_edges = (_taken(whole, f"{kind}_default.") for kind in ("node", "edge"))
         nodes = [
-            DraftNode(name, flattened(data) | node_link.coordinates(data) | {"label": name})
+            DraftNode(name, on_nodes | flattened(data) | node_link.coordinates(data) | {"label": name})
             for name, data in zip(names.values(), graph.nodes.values(), strict=True)
         ]
         directed = graph.is_directed()
         links = [
-            DraftLink(names[a], names[b], flattened(data), f"edge {a} – {b}", directed)
+            DraftLink(names[a], names[b], on_edges | flattened(data), f"edge {a} – {b}", directed)
             for a, b, data in graph.edges(data=True)
         ]
-        draft = Draft(links, nodes, graph=flattened(graph.graph))
+        draft = Draft(links, nodes, graph=whole)
         return to_network(draft, ReadOptions.of(options))
+
+
+def _taken(attributes: dict[str, str], prefix: str) -> dict[str, str]:
+    names = [name for name in attributes if name.startswith(prefix)]
+    return {name.removeprefix(prefix): attributes.pop(name) for name in names}
 
 
 def as_network(network: Any, name: str = "network") -> Network:

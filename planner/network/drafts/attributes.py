@@ -55,6 +55,8 @@ UNITS: dict[str, Callable[[str], float]] = {
     "upload": units.rate_unit,
     "download": units.rate_unit,
 }
+# A fault in one of these is an error. Other names may stand for something else, and only warn.
+ESSENTIAL = ("tail", "head", "capacity", "delay", "distance", "loss", "queue", "duplex")
 BLANKS = frozenset({"", "-", "--", "–", "—", "n/a", "na", "none", "null", "?", "unknown"})
 _SUFFIX = re.compile(r"[\s_,:./-]*(?:(?i:in)[\s_]+)?[(\[]?\s*(?:(?i:in)\s+)?(.+?)\s*[)\]]?")
 _ONLY_A_UNIT = {"capacity": r"(?i).*(bps|/s|bits?)", "distance": r"(?i)km|miles"}

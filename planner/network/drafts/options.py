@@ -1,7 +1,7 @@
 """What the user says about a topology, where its file does not."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 from planner.common.errors import require_choice
@@ -64,8 +64,10 @@ class ReadOptions:
 
     def applied_to(self, link: Link) -> Link:
         """A link that states only its capacity, with the defaults for the rest."""
-        return replace(
-            link,
+        return Link(
+            link.tail,
+            link.head,
+            link.capacity,
             delay=self.delay or 0.0,
             loss=self.loss,
             queue=self.queue,

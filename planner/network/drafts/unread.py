@@ -90,6 +90,7 @@ def _telling(each: Iterable[Mapping[str, str]], heard: set[str], *also: str) -> 
         # A label's speed is only for a link that has no other.
         is_label = name == "LinkLabel" or understand(name).meaning == "label"
         in_value = _A_TIME.search(text) or (not is_label and _A_RATE.search(text))
+        in_value = in_value or _DIRECTION_REMARK.fullmatch(text.strip())
         if in_value or _TELLING_NAME.search(" ".join(words(name))) or name.casefold() in also:
             names.append(repr(name))
     return some_of(names, 12)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from planner.common.errors import InputError, located
 from planner.common.text import require_shallow
-from planner.network.drafts.attributes import UNITS, understand
+from planner.network.drafts.attributes import ESSENTIAL, understand
 from planner.network.drafts.direction import is_directed
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.formats.source import Source
@@ -65,7 +65,7 @@ def _nested(entries: list[_Entry]) -> dict[str, object]:
     for key, value, line in entries:
         if key == "graph" and isinstance(value, list):
             raise InputError(f"line {line}: a graph stands inside another. Move its parts out.")
-        if found.get(key, value) != value and understand(key).meaning in (*UNITS, "tail", "head"):
+        if found.get(key, value) != value and understand(key).meaning in ESSENTIAL:
             raise InputError(f"line {line}: {key} is given twice. Keep one.")
         found[key] = value if isinstance(value, str) else _nested(value)
     return found

@@ -7,14 +7,23 @@ from typing import NamedTuple
 from planner.common.errors import InputError
 from planner.network.drafts.attributes import BLANKS, UNITS, as_unit, understand, words
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised
+from planner.network.formats import foreign
 from planner.network.formats.source import Source
 from planner.network.formats.tables import columns
 from planner.network.formats.tables.blocks import blocks
 from planner.network.formats.tables.headers import link_header
-from planner.network.formats.tables.rows import Row, Sheet, is_quantity, samples, split
+from planner.network.formats.tables.rows import (
+    SPACES,
+    Faulty,
+    Row,
+    Sheet,
+    is_quantity,
+    samples,
+    split,
+)
 
 NAME = "matrix"
-_ZERO = re.compile(r"[-+]?0*[.,]?0+(e[-+]?\d+)?(\s?[a-z/]+)?|x", re.IGNORECASE)
+_ZERO = re.compile(r"[-+]?(0++([.,]0*+)?|[.,]0++)(e[-+]?\d+)?(\s?[a-z/]+)?|x", re.IGNORECASE)
 _TITLE_LINES = 10
 _LARGEST_IN_DOUBT = 5  # a table of links with no header seldom has more columns
 
@@ -44,7 +53,7 @@ class _Matrix(NamedTuple):
 
 
 def recognise(source: Source) -> bool:
-    found = _matrices(source)
+    found = [] if foreign.likeness(source) else _matrices(source)
     if source.is_workbook and len(source.sheets) > len(found):
         # Beside a table of links, a matrix is more likely one of demands or distances.
         return bool(found) and not any(map(_has_link_header, source.sheets))
@@ -65,6 +74,12 @@ def parse(source: Source) -> Draft:
     sure = matrix.named or (size > 2 and (matrix.is_hollow or (size > 3 and matrix.is_symmetric)))
     if not (sure or source.options.format):
         raise Unrecognised(f"these {size} rows of {size} numbers could be a matrix, or links.")
+    counted = [*map(str, range(size))]
+    if not source.options.format and matrix.rows[0].cells == counted and matrix.is_symmetric:
+        raise Unrecognised(
+            "the first row and column could be capacities, or the nodes' numbers. If they are "
+            "numbers, empty the corner."
+        )
     for row in matrix.rows:
         columns.require_values([row], range(len(row.cells)))
     return _draft(matrix, source.options.duplex == "one-way")
@@ -95,6 +110,8 @@ def _draft(matrix: _Matrix, as_arcs: bool) -> Draft:
         draft.warnings.append("The matrix is read as capacities, but its title speaks of traffic.")
     if not matrix.is_hollow:
         draft.warnings.append("The matrix's diagonal is not empty, and is not read.")
+    if matrix.sheet.name:
+        draft.assumptions.append(f"The matrix is that on the sheet {matrix.sheet.name!r}.")
     draft.warnings += matrix.sheet.warnings
     draft.decimal = matrix.sheet.decimal(cells)
     for (a, b), cell in zip(filled, cells, strict=True):
@@ -148,14 +165,19 @@ def _matrix(sheet: Sheet, named: bool) -> _Matrix | None:
             sheet, rows[start:], caption
         ):
             return found
-        if sum(map(is_quantity, top.cells)) > 1 and not _counts(top, len(rows) - start - 1):
-            break  # a title does not hold several numbers
+        if not _is_title(top, rows[start + 1 :], sheet.separator):
+            break
         above.append(top)
     return None
 
 
-def _counts(row: Row, size: int) -> bool:
-    return row.cells == [str(size)] * 2
+def _is_title(row: Row, below: Sequence[Row], separator: str) -> bool:
+    """A title has neither several numbers nor a word for each column, but it may give the size."""
+    if row.cells == [str(len(below))] * 2:
+        return True
+    filled, labels = [*filter(None, row.cells)], {each.cells[0] for each in below}
+    is_prose = separator == SPACES and len(labels.intersection(filled)) < 2
+    return sum(map(is_quantity, filled)) < 2 and (len(filled) < 3 or is_prose)
 
 
 def _with_names(sheet: Sheet, rows: Sequence[Row], caption: list[str]) -> _Matrix | None:
@@ -168,7 +190,7 @@ def _with_names(sheet: Sheet, rows: Sequence[Row], caption: list[str]) -> _Matri
     if by_name.keys() == set(names) and (corner or not numbers or len(body[-1].cells) > size):
         ordered = [by_name[name] for name in names]
         found = _Matrix(sheet, names, ordered, [*caption, *filter(None, corner)], named=True)
-        fits = not any(map(is_quantity, corner)) and _holds_values(found)
+        fits = not any(map(is_quantity, corner)) and _holds_values(found, size // 2)
         return found if fits else None
     # Names over the columns alone could as well be a table's header, but for the diagonal.
     found = _Matrix(sheet, names, list(body), caption, named=True)
@@ -185,21 +207,26 @@ def _bare(sheet: Sheet, rows: Sequence[Row], caption: list[str]) -> _Matrix | No
     if size > 2 and len(set(labels) - {""}) == size and not any(map(is_quantity, labels)):
         body = [row._replace(cells=row.cells[1:]) for row in rows]
         found = _Matrix(sheet, labels, body, caption, named=True)
-        return found if _holds_values(found) and found.is_hollow else None
+        full = all(len(row.cells) >= size for row in rows)
+        return found if full and _holds_values(found) and found.is_hollow else None
     found = _Matrix(sheet, [*map(str, range(size))], list(rows), caption, named=False)
     square = not sheet.separator or all(row.width >= size for row in rows)
     reaches = max(len(row.cells) for row in rows) == size
     return found if square and reaches and _holds_values(found) else None
 
 
-def _holds_values(matrix: _Matrix) -> bool:
+def _is_square(matrix: _Matrix) -> bool:
     """Between spaces an empty cell leaves no mark, so there a short row must be a triangle's."""
     size, lengths = len(matrix.names), [len(row.cells) for row in matrix.rows]
     lower = lengths in ([*range(size)], [*range(1, size + 1)])
-    if max(lengths) > size or (matrix.rows[0].text and min(lengths) < size and not lower):
-        return False
-    cells = (cell for row in matrix.rows for cell in row.cells)
-    return all(is_quantity(cell) or _is_empty(cell) or type(cell) is not str for cell in cells)
+    return max(lengths) <= size and (not matrix.rows[0].text or min(lengths) == size or lower)
+
+
+def _holds_values(matrix: _Matrix, slips: int = 0) -> bool:
+    """Whether it is a square of numbers, but for a few cells that will be named as wrong."""
+    cells = (cell for row in matrix.rows for cell in row.cells if not _is_empty(cell))
+    fit = [is_quantity(cell) or isinstance(cell, Faulty) for cell in cells]
+    return _is_square(matrix) and any(fit) and fit.count(False) <= slips
 
 
 def _is_no_table(matrix: _Matrix) -> bool:

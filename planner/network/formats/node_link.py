@@ -7,7 +7,7 @@ from typing import Any
 
 from planner.common.errors import InputError
 from planner.common.text import parse_json
-from planner.network.drafts.attributes import UNITS, by_meaning, understand
+from planner.network.drafts.attributes import ESSENTIAL, by_meaning, understand
 from planner.network.drafts.direction import is_directed
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised
 from planner.network.drafts.links import great_circle
@@ -45,7 +45,7 @@ def document_in(source: Source) -> dict[str, Any]:
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     found = dict(pairs)
     for key, value in pairs if len(found) < len(pairs) else ():
-        if found[key] != value and (key in PARTS or understand(key).meaning in UNITS):
+        if found[key] != value and (key in PARTS or understand(key).meaning in ESSENTIAL):
             raise InputError(f"the key {key!r} is given twice in one object. Keep one.")
     return found
 

@@ -16,7 +16,7 @@ from planner.network.formats.syntax.lines import (
 
 NAME = "Pajek"
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
 _OF_VERTICES = ("partition", "vector", "permutation", "cluster", "hierarchy")
 _Line = tuple[int, str, list[str]]

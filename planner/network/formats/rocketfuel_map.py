@@ -8,7 +8,7 @@ from planner.network.formats.source import Source
 from planner.network.formats.syntax.lines import data_lines, first_lines, unexpected
 
 NAME = "Rocketfuel map"
-_ROUTER = re.compile(r"\s*(\d+)\s+@\S*[\s+b]*\(\d+\)[\s&\d]*->([^=]*)=.*")
+_ROUTER = re.compile(r"\s*(\d+)\s+@\S*+[\s+b]*+\(\d+\)[\s&\d]*->([^=]*)=.*")
 _EXTERNAL = re.compile(r"\s*-\d+\s.*")
 
 

@@ -1,10 +1,9 @@
 """Tables of links, in a workbook or with commas, semicolons, tabs, bars or spaces."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from planner.common.errors import InputError, counted, some_of
-from planner.network.drafts.attributes import UNITS, plain, understand
+from planner.network.drafts.attributes import ESSENTIAL, UNITS, plain, understand
 from planner.network.drafts.draft import Draft, DraftLink, Unrecognised
 from planner.network.drafts.options import ReadOptions
 from planner.network.formats import foreign
@@ -47,10 +46,10 @@ def _separators(text: str) -> list[str]:
     sheets = samples(text)
     unknown = {}
     for sheet in sheets:
-        if headed := [block for block in blocks(sheet) if block.header and block.ends]:
-            names = headed[0].header.cells if headed[0].header else []
-            count = sum(bool(name) and not understand(name).meaning for name in names)
-            unknown[sheet.separator] = headed[0].ends[0].guessed, count
+        if headed := [(b.header, b.ends[0]) for b in blocks(sheet) if b.header and b.ends]:
+            header, ends = headed[0]
+            count = sum(bool(name) and not understand(name).meaning for name in header.cells)
+            unknown[sheet.separator] = ends.guessed, header.line, count
     if not unknown:
         return [max(sheets, key=_likeness).separator]
     if (first := min(unknown, key=lambda each: unknown[each][0])) not in WHITESPACE:
@@ -79,7 +78,8 @@ def _from_sheets(sheets: Sequence[Sheet], options: ReadOptions) -> Draft:
     values = [(at, name) for at, name in enumerate(names) if name and at not in ends[:2]]
     read = [at for at, name in values if understand(name).meaning or plain(name) in chosen]
     numbers = [at for at in read if understand(names[at]).meaning in (*UNITS, "queue", None)]
-    columns.require_values(rows, [ends.tail, ends.head, *numbers])
+    needed = [at for at in numbers if understand(names[at]).meaning in (*ESSENTIAL, None)]
+    columns.require_values(rows, [ends.tail, ends.head, *needed])
     draft.warnings += evidence.require_ends(rows, ends, len(names), block.sheet.separator)
     for line, cells, *_ in rows:
         attributes = {name: cells[at] for at, name in values}
@@ -96,12 +96,17 @@ def _from_sheets(sheets: Sequence[Sheet], options: ReadOptions) -> Draft:
 def _named(block: Block, options: ReadOptions, draft: Draft) -> tuple[list[str], Ends, list[Row]]:
     """The names of the columns, the ends among them, and the rows, under a header."""
     assert block.header
-    names, rows = columns.under(block.header, block.rows, block.sheet.separator)
+    units = [block.units] if block.units else []
+    names, rows = columns.under(block.header, [*units, *block.rows], block.sheet.separator)
+    if units:
+        names = columns.with_units(names, rows.pop(0))
     names = _distinct(names, block.header.line)
     pairs = block.ends if block.ends[0].guessed else end_columns(names)
     ends = max(pairs, key=lambda pair: len({row.cells[at] for row in rows for at in pair[:2]}))
     if ends.guessed and not options.format:
         evidence.require_links(rows, block.sheet.separator, has_header=True)
+    elif not (block.has_capacity(options.capacity_attribute) or options.format):
+        evidence.require_names(rows, ends, block.sheet.separator)
     if understand(names[ends.tail]).meaning != "tail" or ends.guessed:
         note = f"The columns {names[ends.tail]!r} and {names[ends.head]!r} are the ends."
         if len(pairs) > 1:
@@ -118,9 +123,13 @@ def _distinct(header: Sequence[str], line: int) -> list[str]:
         for at, name in enumerate(header[1:], 1):
             if understand(name).meaning == "unit":
                 names[at] = f"{names[at - 1]} {name}"
-    for name, count in Counter(name.casefold() for name in names).items():
-        if count > 1 and understand(name).meaning not in (None, "kind", "label"):
-            raise InputError(f"line {line}: {count} columns are named {name!r}. Keep one.")
+    folded = [name.casefold() for name in names]
+    for at, name in enumerate(folded):
+        if name and name in folded[:at]:
+            if understand(name).meaning in ESSENTIAL:
+                count = folded.count(name)
+                raise InputError(f"line {line}: {count} columns are named {name!r}. Keep one.")
+            names[at] += f" (column {at + 1})"
     return names
 
 
@@ -172,14 +181,23 @@ def _account_for_the_rest(block: Block, others: Sequence[Block], draft: Draft) -
         if here and not other.header and any(nodes.issuperset(cells[:2]) for cells in filled):
             raise several([other, block])
         of_numbers = sum(len(cells) > 2 and is_quantity(cells[-1]) for cells in filled) > 1
+        if block.is_of_demands() and any(is_quantity(c) for cells in filled[1:] for c in cells):
+            raise several([other, block])
         if other.ends or (here and (other.header or of_numbers)):
             unread.append(str(other))
         elif here:
             title, comments = [*other.rows, *title], [*other.comments, *comments]
     if unread:
         draft.warnings.append(f"The links are the table {block}. Not read: {some_of(unread)}.")
+    if block.is_of_demands():
+        draft.warnings.append(f"The table {block} is read as links, but speaks of traffic.")
     if block.repeats:
         lines = some_of([str(row.line) for row in block.repeats])
+        above = sum(row.line < block.repeats[0].line for row in block.rows)
+        pairs = [frozenset(link[:2]) for link in draft.links]
+        apart = above and block.repeats[0].line > block.rows[above - 1].line + 1
+        if apart and not set(pairs[:above]).isdisjoint(pairs[above:]):
+            raise several([block, Block(block.sheet, header=block.repeats[0])])
         draft.warnings.append(f"The header is repeated at line {lines}. All rows are one network.")
     counts = [cell for row in title for cell in row.cells if "".join(row.cells).isdecimal()]
     fitting = {len(draft.links), *([len(nodes)] if len(counts) == 1 else ())}

@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields, replace
 from typing import Annotated, Any
 
-from pydantic import Field
-
 from planner.common.errors import InputError, located
 from planner.common.text import UserFile
 from planner.network.drafts.conversion import to_network
@@ -13,32 +11,26 @@ from planner.network.drafts.doubts import unlikely_values
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.drafts.options import ReadOptions
 from planner.network.formats.catalogue import FORMATS, format_named
-from planner.network.network import DUPLEX_MODES, Duplex, Link, Network
+from planner.network.network import Link, Network
 from planner.network.node_limits import NodeLimit, matched, require_match
 from planner.network.reading import from_topohub, network_in
 from sim.scenario.document import Document, KeyPath
 from sim.scenario.sections.generate import GenerateSpec, generated
+from sim.scenario.sections.links import Defaults, DuplexMode, LinkSpec
 from sim.scenario.values import (
-    Cost,
-    Count,
     Name,
     Names,
     Number,
     Positive,
     Rate,
     Section,
-    Share,
-    Text,
-    Time,
     about,
-    choice,
     exact_rate,
     exact_time,
     single,
 )
 
 Opener = Callable[[str], UserFile]  # gives the file that a scenario names
-_Duplex = Annotated[Duplex, choice(*DUPLEX_MODES)]
 _ORIGINS = ("links", "file", "generate", "topohub")
 
 
@@ -48,47 +40,6 @@ def _format(name: str) -> str:
 
 
 _Format = Annotated[str, single(_format, "matrix")]
-
-
-class LinkSpec(Section):
-    """A link: [from, to, capacity], or a mapping."""
-
-    name_keys = ("from", "to")
-    tail: Name = Field(alias="from")
-    head: Name = Field(alias="to")
-    capacity: Text | None = about("A bare number is Mbit/s.")
-    delay: Text | None = about("A bare number is seconds.")
-    loss: Text | None = about("The chance that a packet is lost.")
-    queue: Text | None = about("The packets that can wait.")
-    duplex: _Duplex | None = None
-    jitter: Text | None = about("An extra delay, uniform from 0 to this, that keeps the order.")
-    background: Text | None = about("The share of the capacity that cross traffic takes.")
-    cost: Text | None = about("The price of each GB sent.")
-
-    @classmethod
-    def as_mapping(cls, value: Any) -> Any:
-        if not isinstance(value, list):
-            return value
-        # A fourth entry needs a unit, or the 000 of "1,000" would pass for a delay.
-        if len(value) not in (2, 3) and not (len(value) == 4 and str(value[3])[-1:].isalpha()):
-            raise InputError(
-                f"[{', '.join(map(str, value))[:80]}] has {len(value)} entries. Write [from, to, "
-                "capacity] with no comma in the number, or a mapping such as {from: A, to: B, "
-                "capacity: 10, delay: 5 ms}."
-            )
-        return dict(zip(("from", "to", "capacity", "delay"), value, strict=False))
-
-
-class Defaults(Section):
-    """For links that do not say."""
-
-    capacity: Rate | None = None
-    delay: Time | None = None
-    loss: Share = 0.0
-    queue: Count | None = None
-    jitter: Time = 0.0
-    background: Annotated[Share, Field(lt=1)] = 0.0
-    cost: Cost | None = None
 
 
 class LimitSpec(Section):
@@ -106,7 +57,7 @@ class NetworkSpec(Section):
     format: _Format | None = about(f"What the file is, if it cannot be told: {', '.join(FORMATS)}.")
     generate: GenerateSpec | None = None
     topohub: Name | None = about("A name such as sndlib/germany50.")
-    duplex: _Duplex | None = about("By default half, or one-way in a directed file.")
+    duplex: DuplexMode | None = about("By default half, or one-way in a directed file.")
     defaults: Defaults = Defaults()
     node_limits: dict[str, LimitSpec] = about(
         "By node. A final * matches names, and the longest match wins.", {}
@@ -180,7 +131,9 @@ class NetworkBuilder:
 
     def extended(self, network: Network, links: Sequence[Link]) -> Network:
         """The network with the links that an event brings, and with limits on any new nodes."""
-        return self._limited(replace(network, links=(*network.links, *links)))
+        stated = [replace(link, capacity=link.capacity / self.scale) for link in links]
+        warnings = tuple(dict.fromkeys((*network.warnings, *unlikely_values(stated))))
+        return self._limited(replace(network, links=(*network.links, *links), warnings=warnings))
 
     def require_limits_used(self, network: Network) -> None:
         """Raise an `InputError` if a limit matches no node, once events have brought theirs."""

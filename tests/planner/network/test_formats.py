@@ -15,16 +15,6 @@ from tests.support import TOPOLOGIES, needs_topologies
 PUBLIC = json.loads((TOPOLOGIES / "expected.json").read_text()) if TOPOLOGIES.is_dir() else []
 
 
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, **options):
-        path = tmp_path / "network.dat"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return planner.read_network(path, **options)
-
-    return from_content
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 @pytest.mark.parametrize("name", TRIANGLES)
 def test_each_format_is_told_by_its_content(read, name, encoding):
@@ -82,8 +72,17 @@ def test_the_user_can_name_the_attribute_and_its_unit(read):
         (samples.BRITE.rpartition("2 A C")[0], "declares 3 edges but has 2"),
         (samples.GML.replace("target 2", "target 9"), "line 7: no node has the id '9'"),
         (" \n", "empty"),
+        ("graph {" + "{" * 9999, "nested"),
+        ("a b " + "{'x': " * 999, "nested"),
+        ("<gexf>" + "<a>" * 9999, "nested"),
+        ("p max 999999999 0", "past the limit"),
+        ("*Vertices 999999999", "past the limit"),
+        ("graph { {%s} -- {%s} }" % ((" ".join(map(str, range(3000))),) * 2), "past the limit"),
+        ("p max 3 2\na 1 2 5", "declares 2 arcs but has 1"),
+        ("a b {'capacity': print(1)}", "not of the form"),
+        ('{"links": [{"source": 1, "target": 2, "bw": 1, "bw": 2}]}', "given twice"),
     ],
-    ids=range(7),
+    ids=range(16),
 )
 def test_a_hostile_or_broken_file_is_refused_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -154,3 +153,62 @@ def test_every_public_file_can_be_inspected_and_its_two_forms_agree(codedflow):
             for e in network["links"]
         )
         assert seen.setdefault(path.with_suffix(""), found) == found
+
+
+def test_dot_as_people_write_it(read):
+    network = read(
+        r"""/* the lab */ strict digraph "lab" {
+          capacity_unit = Gbps; edge [capacity=5]
+          a -> {b c} [delay="2" + " ms"]; a -> b [capacity=7]  // the same edge
+          subgraph cluster { edge [dir=none]; c:port:n -> d }
+          d -> e [dir=back]; a -> e [style=invis]
+          a [label="Ash\nVale"]; e [label=<<b>Elm</b>>]
+        }"""
+    )
+    assert [(str(link), link.capacity / 1e9, link.delay) for link in network.links] == [
+        ("Ash Vale → b", 7, 0.002),
+        ("Ash Vale → c", 5, 0.002),
+        ("c – d", 5, 0),
+        ("Elm → d", 5, 0),
+    ]
+
+
+def test_pajeks_lists_and_matrices(read):
+    text = '*Vertices 3\n1 "New York" 0.1 0.2\n*Edgeslist\n2 3 1\n*Matrix\n0 4 0\n0 0 0\n0 0 0'
+    links = read(text, capacity=1).links
+    assert [*map(str, links)] == ["2 – 3", "2 – New York", "New York → 2"]
+
+
+def test_nested_properties_are_read_or_named(read):
+    link = {"src": "a", "dst": "b", "data": {"capacity": {"value": 10, "unit": "Gbps"}}}
+    network = read(json.dumps({"graph": {"edges": [link | {"reverse": {"capacity": 1}}]}}))
+    assert links_of(network) == [("a", "b", 1e10)]
+    assert "'reverse.capacity'" in network.warnings[0]
+
+
+def test_an_edge_list_of_a_grid_with_numpy_values(read):
+    network = read("(0, 0) (0, 1) {'capacity': np.float64(2.5)}")
+    assert links_of(network) == [("(0, 0)", "(0, 1)", 2.5e6)]
+
+
+def test_shadows_graphml_has_its_own_units(read):
+    graph = nx.Graph([("a", "b", {"latency": 50.0, "packetloss": 0.01})])
+    graph.add_node("a", bandwidthup=1000, bandwidthdown=2000)
+    network = read("\n".join(nx.generate_graphml(graph)), capacity=1e9)
+    assert (network.links[0].delay, network.node_limits["a"].upload) == (0.05, 1000 * 8192)
+
+
+def test_rocketfuel_under_another_name_says_that_it_may_hold_latencies(read):
+    assert "rocketfuel-latencies" in read(samples.ROCKETFUEL, capacity=1e9).warnings[0]
+    network = read(samples.ROCKETFUEL, capacity=1e9, format="rocketfuel-latencies")
+    assert (network.links[0].delay, network.warnings) == (0.0045, ())
+
+
+def test_topohubs_distances_are_used_unless_they_come_from_pixels():
+    for name, has_delays in (
+        ("sndlib/polska", True),
+        ("gabriel/25/0", True),
+        ("sndlib/sun", False),
+    ):
+        links = planner.from_topohub(name, capacity=1e9).links
+        assert {link.delay > 0 for link in links} == {has_delays}

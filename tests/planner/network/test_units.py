@@ -66,12 +66,29 @@ def test_times_sizes_and_shares():
         ("45 Mbps DS-3", 45),
         ("2x10Gb/s", 20000),
         ("4*10Gb/s", 40000),
+        ("10GE x 2", 20000),
+        ("Lit Fibre (10 Gbps)", 10000),
+        ("2,5 Gbit/s + 155 Mbit/s", 2655),
     ],
 )
 def test_a_label_gives_its_speed(label, megabits):
     assert rate_in_label(label) == pytest.approx(megabits * 1e6)
 
 
-@pytest.mark.parametrize("label", ["1-20Gbps", "< 2.5 Gbps", "34/45 Mbit/s", "Dark fibre"])
-def test_a_range_or_a_bound_is_no_speed(label):
+@pytest.mark.parametrize(
+    "label",
+    [
+        "1-20Gbps",
+        "< 2.5 Gbps",
+        "34/45 Mbit/s",
+        "Dark fibre",
+        "N*40Gbit/s",
+        "10G (planned)",
+        "OC-3/STM-16",
+        "10G + backup",
+        "500 m",
+        "E1",
+    ],
+)
+def test_a_label_that_is_not_wholly_understood_is_no_speed(label):
     assert rate_in_label(label) is None

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from planner.common.errors import InputError, some_of
-from planner.network.drafts.attributes import UNITS, as_unit, plain, understand
+from planner.network.drafts.attributes import UNITS, as_unit, plain, understand, words
 from planner.network.formats.tables.headers import Ends, link_header, other_header
 from planner.network.formats.tables.rows import WHITESPACE, Row, Sheet, is_quantity
 
 _LOOK_AHEAD = 50  # rows in which any may be the first header
 _BELOW = 20  # rows by which a header is judged
-_DEMANDS = re.compile(r"(?i)demand|traffic|flow|session|commodit|request|volume")
+_DEMANDS = re.compile(r"(?i)(?<![a-z])(demand|traffic|flow|session|commodit|request|volume)")
 
 
 @dataclass
@@ -22,6 +22,7 @@ class Block:
     title: list[Row] = field(default_factory=list)
     header: Row | None = None
     ends: list[Ends] = field(default_factory=list)
+    units: Row | None = None
     rows: list[Row] = field(default_factory=list)
     comments: list[Row] = field(default_factory=list)
     repeats: list[Row] = field(default_factory=list)
@@ -42,8 +43,11 @@ class Block:
     def is_of_demands(self) -> bool:
         """Whether its title says that its pairs of nodes are not links, or a column does."""
         text = " ".join([self.sheet.name, *map(str, self.title[-1:])])
-        by_column = not self.has_capacity(None) and _DEMANDS.search(str(self.header))
-        return bool(by_column or (_DEMANDS.search(text) and "link" not in text.lower()))
+        return _of_demands(text) or (not self.has_capacity(None) and _of_demands(str(self.header)))
+
+
+def _of_demands(text: str) -> bool:
+    return bool(_DEMANDS.search(text)) and not re.search(r"(?i)link|capac|topolog|network", text)
 
 
 def blocks(sheet: Sheet) -> list[Block]:
@@ -54,8 +58,8 @@ def blocks(sheet: Sheet) -> list[Block]:
         block = found[-1]
         if row.is_rule:
             continue
-        if block.header and not block.rows and _is_units(row, block):
-            block.header = _with_units(block.header, row)
+        if block.header and not (block.rows or block.units) and _is_units(row, block.header):
+            block.units = row
         elif block.header and row.cells == block.header.cells and not _ends_in_title(block):
             block.repeats.append(row)
         elif (opened := _opened(block, rows, at, seen)) is not None:
@@ -65,6 +69,8 @@ def blocks(sheet: Sheet) -> list[Block]:
                 opened.comments = block.comments
             found.append(opened)
             seen.clear()
+        elif row.is_comment and block.rows and len(words(str(row))) < 4 and _of_demands(str(row)):
+            found.append(Block(sheet, [row]))
         elif row.is_comment:
             block.comments.append(row)
         else:
@@ -116,25 +122,12 @@ def _is_title(row: Row, block: Block, seen: set[str]) -> bool:
     return block.sheet.separator in WHITESPACE and stands_out and is_new
 
 
-def _is_units(row: Row, block: Block) -> bool:
-    """Whether the row under a header gives its columns' units."""
-    assert block.header
-    names = block.header.cells
-    pairs = zip(names, row.cells, strict=False)
-    own = [(name, cell) for name, cell in pairs if cell not in (name, "", "-")]
-    fitting = [as_unit(cell, understand(name).meaning or "capacity") for name, cell in own]
-    at_ends = {names[at] for ends in block.ends[:1] for at in (ends.tail, ends.head)}
-    in_values = any(understand(name).meaning in UNITS for name, _ in own)
-    clear = not any(name in at_ends or is_quantity(cell) for name, cell in own)
-    return len(row.cells) <= len(names) and clear and (in_values or any(fitting))
-
-
-def _with_units(header: Row, units: Row) -> Row:
-    cells = list(header.cells)
-    for at, unit in enumerate(units.cells):
-        if unit not in (cells[at], "", "-"):
-            cells[at] += f" ({unit.strip('()[]')})"
-    return header._replace(cells=cells)
+def _is_units(row: Row, header: Row) -> bool:
+    """Whether the row under a header gives its columns' units. A merged name fills both rows."""
+    own = [cell for cell in row.cells if cell not in ("", "-", *header.cells)]
+    known = all(cell[0] == "(" or any(as_unit(cell, each) for each in UNITS) for cell in own)
+    only_letters = all(len(cell) == 1 and cell.isalpha() for cell in own)  # as are nodes s and t
+    return known and not only_letters and not any(cell[-2:-1].isdigit() for cell in own)
 
 
 def choose(found: Sequence[Block], attribute: str | None) -> tuple[Block, list[Block]]:

@@ -4,7 +4,8 @@ import re
 from collections.abc import Sequence
 
 from planner.common.errors import InputError
-from planner.network.formats.tables.rows import GAPS, SPACES, Faulty, Row, spans
+from planner.network.drafts.attributes import UNITS, as_unit, understand
+from planner.network.formats.tables.rows import GAPS, SPACES, Faulty, Row, is_quantity, spans
 
 _TAB_WIDTHS = (8, 4)
 
@@ -39,6 +40,23 @@ def under(header: Row, rows: Sequence[Row], separator: str) -> tuple[list[str], 
     return names, list(rows)
 
 
+def with_units(names: Sequence[str], units: Row) -> list[str]:
+    """The names, each with the unit that stands under it."""
+    joined = []
+    for name, cell in zip(names, units.cells, strict=True):
+        meaning, _, own = understand(name)
+        unit = as_unit(cell, meaning or "")
+        if cell in (name, "", "-") or (own and unit == own):
+            joined.append(name)
+        elif meaning in ("tail", "head") or (meaning in UNITS and (own or not unit)):
+            raise InputError(
+                f"line {units.line}: {cell!r} is no unit for the column {name!r}. Fix it."
+            )
+        else:
+            joined.append(f"{name} ({cell.strip('()[]')})")
+    return joined
+
+
 def require_values(rows: Sequence[Row], columns: Sequence[int]) -> None:
     """Raise an `InputError` if a workbook has no usable value in one of these columns."""
     for row in rows:
@@ -69,6 +87,8 @@ def _all_filled(names: Sequence[str], rows: Sequence[Row]) -> bool:
 def _lined_up(header: Row, rows: Sequence[Row], separator: str) -> Sequence[Row]:
     """Between spaces an empty cell leaves no mark, so only its place can show which it is."""
     count = len(header.cells)
+    if any("unit" in str(understand(name).meaning) for name in header.cells):
+        rows = [_with_unit_apart(row, count) for row in rows]
     short = [row for row in rows if len(row.cells) < count]
     if not (gapped := [row for row in short if re.search(r"\t|  ", row.text.rstrip())]):
         return rows
@@ -78,6 +98,12 @@ def _lined_up(header: Row, rows: Sequence[Row], separator: str) -> Sequence[Row]
         if len(columns) == count and all(placed):
             return [row for row in placed if row]
     raise _misplaced(gapped[0], count)
+
+
+def _with_unit_apart(row: Row, count: int) -> Row:
+    """Under a column of units, "10 Gbps" is two cells."""
+    cells = [part for cell in row.cells for part in (cell.split() if is_quantity(cell) else [cell])]
+    return row._replace(cells=cells, width=len(cells)) if len(cells) <= count else row
 
 
 def _placed(
@@ -90,7 +116,7 @@ def _placed(
         if len(over) != 1 or cells[over[0]]:
             return None
         cells[over[0]] = cell
-    return row._replace(cells=cells, width=len(cells))
+    return row._replace(cells=cells, width=max(at for at, cell in enumerate(cells, 1) if cell))
 
 
 def _misplaced(row: Row, columns: int) -> InputError:

@@ -14,8 +14,11 @@ ADD_HEADER = "If the rows are links, put the header from, to, capacity above the
 _TOTALS = {
     "total", "totals", "subtotal", "sum", "average", "mean", "grandtotal", "summe", "gesamt",
 }  # fmt: skip
-_NOT_A_NAME = re.compile(r"[{}<>=;|\t\"]|  |^\W+$|[:,]$|^[-+−]\d|^\d*[.,]\d+$|^\d+[-/]\d+[-/]\d+")
-_HOLDS_A_CELL = re.compile(r"(?i).+[\s;,|]\d[\d.,]*\s?([kmgt]?(bps|bit/s|b/s))?")
+_NOT_A_NAME = re.compile(
+    r"[{}<>=;|\t\"]|  |^\W+$|[:,]$|^[-+−]\d|^\d*[.,]\d+([eE][-+]?\d+)?$|^\d+[-/]\d+[-/]\d+"
+)
+_HOLDS_A_CELL = re.compile(r"(?i).+[\s;,|]\d[\d.,]{0,30}\s?([kmgt]?(bps|bit/s|b/s))?")
+_WIDEST = 6  # columns of numbers, with no header
 _LONGEST_PREAMBLE = 6  # rows
 _FEWEST_TO_JUDGE = 3  # rows
 
@@ -24,6 +27,14 @@ def is_name(cell: str, separator: str) -> bool:
     """Whether a cell looks like a node's name, where no header says that it is one."""
     odd = _NOT_A_NAME.search(cell) or (separator in WHITESPACE[1:] and "," in cell)
     return bool(cell) and len(cell) <= 100 and not odd
+
+
+def require_names(rows: Sequence[Row], ends: Ends, separator: str) -> None:
+    """Words such as "from" and "to" head more than links. Most ends must then look like names."""
+    cells = [row.cells[at] for row in rows for at in ends[:2]]
+    odd = [cell for cell in cells if cell and not (is_name(cell, separator) or is_quantity(cell))]
+    if odd and len(odd) >= len(cells) / 2:
+        raise _unlike("text", f"{odd[0][:60]!r} stands where a node's name would")
 
 
 def require_ends(rows: Sequence[Row], ends: Ends, columns: int, separator: str) -> list[str]:
@@ -44,11 +55,39 @@ def require_ends(rows: Sequence[Row], ends: Ends, columns: int, separator: str) 
             if bare or plain(tail) in _TOTALS:
                 raise _no_link(row, "is not like the other rows, and names none of their nodes")
             strays.append(f"{tail} – {head} (line {row.line})")
-        elif cut_short and has_values and row is rows[0] and _counts(row, len(rows) - 1):
+        elif cut_short and has_values and _could_count(row, rows):
             raise _no_link(row, "could be a link, or the counts of nodes and links")
+    warnings = _repeated_below_a_gap(rows, ends)
     if strays and len(rows) >= _FEWEST_TO_JUDGE:
-        return [f"Check that these rows are links, since they touch no other: {some_of(strays)}."]
+        warnings.append(
+            f"Check that these rows, which touch no other, are links: {some_of(strays)}."
+        )
+    return warnings
+
+
+def _repeated_below_a_gap(rows: Sequence[Row], ends: Ends) -> list[str]:
+    """A second table with no header of its own shows only in that it repeats pairs of nodes."""
+    above: set[frozenset[str]] = set()
+    since: list[frozenset[str]] = []
+    for row in rows if any(row.after_gap for row in rows[1:]) else ():
+        if row.after_gap:
+            above.update(since)
+            since = []
+        since.append(frozenset((row.cells[ends.tail], row.cells[ends.head])))
+        if since[-1] in above and sum(row.after_gap for row in rows) < len(rows) / 2:
+            return [
+                f"Line {row.line} repeats a pair of nodes from above an empty line, and is read as "
+                "another link. If a second table starts there, remove it."
+            ]
+        if since[-1] in above:
+            break  # every row stands apart
     return []
+
+
+def _could_count(row: Row, rows: Sequence[Row]) -> bool:
+    if row is rows[0]:
+        return _counts(row, len(rows) - 1)
+    return row.after_gap and "".join(row.cells).isdecimal()
 
 
 def _no_link(row: Row, cause: str) -> InputError:
@@ -94,6 +133,13 @@ def _counts_both(row: Row, links: int, nodes: int) -> bool:
 
 def require_links(rows: Sequence[Row], separator: str, has_header: bool) -> None:
     """Raise `Unrecognised` unless rows whose first two cells would be the ends look like links."""
+    labels = {row.cells[0] for row in rows[1:]}
+    across = [cell for cell in rows[0].cells[1:] if cell in labels and not is_quantity(cell)]
+    if len(across) > 1:
+        reason = rows[0].fault(
+            "does not name the same nodes as the rows, each with a value for each"
+        )
+        raise _unlike("a matrix", reason, "Check that it is whole, and has no other cells.")
     for row in rows:
         if len(row.cells) < 2 or not all(is_name(cell, separator) for cell in row.cells[:2]):
             raise _unlike("text", row.fault("does not start with the names of two nodes"))
@@ -101,7 +147,7 @@ def require_links(rows: Sequence[Row], separator: str, has_header: bool) -> None
         _require_alike(rows, separator)
     tails, heads = ({row.cells[at] for row in rows} for at in (0, 1))
     two_columns = all(len(row.cells) == 2 for row in rows)
-    if len(rows) >= _FEWEST_TO_JUDGE or (two_columns and separator in WHITESPACE):
+    if len(rows) >= _FEWEST_TO_JUDGE or two_columns:
         parts = _parts(rows)
         scattered = parts > 1 and (tails.isdisjoint(heads) or parts > len(rows) / 2 + 0.5)
         if scattered or (len(rows) == 1 and not has_header):
@@ -138,21 +184,30 @@ def _require_alike(rows: Sequence[Row], separator: str) -> None:
                 f"line {odd.line}: it has {more} cells than other rows, and there is no header",
             )
     nodes = len({cell for row in rows[1:] for cell in row.cells[:2]})
-    if (widest == 2 or len(rows) > 4) and _counts_both(rows[0], len(rows) - 1, nodes):
+    if (len(rows[0].cells) == 2 or len(rows) > 4) and _counts_both(rows[0], len(rows) - 1, nodes):
         cause = "could be a link, or the counts of nodes and links"
         raise Unrecognised(f"{rows[0].fault(cause)}. If it counts, start it with #. {ADD_HEADER}")
-    if numeric and widest > 3 and len(rows) >= _FEWEST_TO_JUDGE:
+    if numeric and widest > 3:
         _require_no_grid(rows, widest)
 
 
 def _require_no_grid(rows: Sequence[Row], width: int) -> None:
-    if width > 6:
+    diagonal = ("".join(row.cells[at : at + 1]) for at, row in enumerate(rows[:width]))
+    if len(rows) > 1 and not "".join(diagonal).strip("0."):
+        reason = f"its {len(rows)} rows of {width} numbers have zeros on the diagonal"
+        raise _unlike("a matrix that is not square", reason, "Check that it is whole.")
+    if width > _WIDEST:
         raise _unlike("a grid of numbers", f"it has {width} columns, and is not square")
     numbered = [row.cells[0] for row in rows] in (
         [str(n) for n in range(first, len(rows) + first)] for first in (0, 1)
     )
     seconds, thirds = ({row.cells[at] for row in rows if len(row.cells) > 2} for at in (1, 2))
-    if numbered and len(thirds) > 1 and len(thirds & seconds) >= len(thirds) / 2:
+    if (
+        numbered
+        and len(rows) >= _FEWEST_TO_JUDGE
+        and len(thirds) > 1
+        and len(thirds & seconds) >= len(thirds) / 2
+    ):
         raise _unlike("a numbered list", "its first column may count the rows and not name an end")
 
 
@@ -171,5 +226,5 @@ def _parts(rows: Sequence[Row]) -> int:
     return sum(node == above for node, above in leader.items())
 
 
-def _unlike(likeness: str, reason: str) -> Unrecognised:
-    return Unrecognised(f"{reason}. It looks like {likeness}, not a table of links. {ADD_HEADER}")
+def _unlike(likeness: str, reason: str, advice: str = ADD_HEADER) -> Unrecognised:
+    return Unrecognised(f"{reason}. It looks like {likeness}, not a table of links. {advice}")

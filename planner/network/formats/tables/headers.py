@@ -75,9 +75,17 @@ def link_header(row: Row, below: Sequence[Row], separator: str) -> list[Ends]:
         return _guessed(row) if numbers_below else []
     if not (has_values or _above_numbers(cells, below) or _unlike_names(cells, below, ends[0])):
         return []
+    lettered = len(cells[ends[0].tail]) == 1 and not has_values
+    if lettered and (ends[0].tail or "".join(cells[:3]).lower() == "abc"):
+        return []  # the names over a matrix
     # A title such as "Links from A to B" has the words, but not the shape.
-    fits = max((each.width for each in below), default=len(cells)) >= len(cells)
+    fits = not below or any(max(each.width, len(each.text.split())) >= len(cells) for each in below)
     is_prose = (separator == SPACES or row.is_comment) and abs(ends[0].tail - ends[0].head) > 1
+    known = sum(
+        bool(understand(cell).meaning) or at in ends[0][:2] for at, cell in enumerate(cells)
+    )
+    if separator == SPACES and known <= len(cells) / 2 and not _above_numbers(cells, below):
+        return []
     return ends if fits or (has_values and not is_prose) else []
 
 
@@ -91,11 +99,13 @@ def _above_numbers(cells: Sequence[str], below: Sequence[Row]) -> bool:
 def _unlike_names(cells: Sequence[str], below: Sequence[Row], ends: Ends) -> bool:
     """Whether these are not just the ends of a link, such as a and b, or node1 and node2."""
     tail, head = cells[ends.tail], cells[ends.head]
+    if len(tail) == 1 or len(head) == 1:
+        return False
     if understand(tail).meaning == "tail" and tail[-1].isalpha() and len(words(tail)[-1]) > 1:
         return True
     stems = {_stem(tail), _stem(head)}
     others = (cell for row in below if row.cells != cells for cell in row.cells)
-    return len(tail + head) > 2 and bool(below) and stems.isdisjoint(map(_stem, others))
+    return bool(below) and stems.isdisjoint(map(_stem, others))
 
 
 def _stem(name: str) -> str:

@@ -13,6 +13,7 @@ GAPS, SPACES = "  ", " "  # with GAPS, a single space is part of a cell
 SEPARATORS = ("\t", ";", "|", ",", GAPS, SPACES)
 WHITESPACE = ("\t", GAPS, SPACES)
 ERROR_VALUE = re.compile(r"#(N/A|NV|(DIV/0|REF|VALUE|NUM|NULL|SPILL|CALC|WERT|BEZUG)!|NAME\?)")
+_RULE = "-:=+_─` "
 _SAMPLE = 300  # lines
 _QUANTITY = re.compile(
     r"[-+−$€£]?[.,]?\d[\d.,_'’\s]*(e[-+]?\d+)?\s?[a-zµμ%/$€£]{0,9}|nan|[-+]?inf|(oc|stm)-?\d+c?",
@@ -57,7 +58,7 @@ class Row(NamedTuple):
 
     @property
     def is_rule(self) -> bool:
-        return self.cells[-1][0] in "-:=+_─" and not "".join(self.cells).strip("-:=+_─ ")
+        return self.cells[-1][0] in _RULE and not "".join(self.cells).strip(_RULE)
 
     def fault(self, cause: str) -> str:
         """The start of an error about this row."""
