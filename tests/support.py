@@ -61,14 +61,21 @@ def assert_full_rate(result, share=0.99):
 
 
 def assert_fits(network, loads):
-    used = Counter()
+    used, sent, received = Counter(), Counter(), Counter()
     for load in loads:
         for arc, rate in load.items():
             link = network.links[arc // 2]
             assert arc % 2 == 0 or link.duplex != "one-way"
-            used[arc // 2, arc % 2 if link.duplex == "full" else 0] += rate
+            used[arc // 2, arc % 2 if link.duplex == "full" else 0] += rate / (1 - link.loss)
+            tail, head = (link.head, link.tail) if arc % 2 else (link.tail, link.head)
+            sent[tail] += rate / (1 - link.loss)
+            received[head] += rate
     for (link, _), rate in used.items():
-        assert rate <= network.links[link].capacity * (1 + 1e-7)
+        free = network.links[link].capacity * (1 - network.links[link].background)
+        assert rate <= free * (1 + 1e-7)
+    for node, limit in network.node_limits.items():
+        for rate, most in ((sent[node], limit.upload), (received[node], limit.download)):
+            assert most is None or rate <= most * (1 + 1e-7)
 
 
 def assert_valid_flows(plan):

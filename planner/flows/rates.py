@@ -21,9 +21,8 @@ from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 from planner.network.loads import SIDES, Side
 from planner.options import Formulation
 
-# In receivers × arcs. A textbook network is solved by cuts before the search for trees is compiled.
-TEXTBOOK = 250
-SMALL = 4_000  # about a second for the paper's second program, whose time grows past the square
+# In receivers × arcs: about a second for the paper's second program, which grows past the square.
+SMALL = 4_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,7 @@ def highest_rates(
     """Solve cFlow, mFlow or oFlow for a problem with at least one session."""
     ceilings, receivers = rate_ceilings(problem)
     generation, found = None, None
-    if formulation == "auto" and (problem.flow_values > TEXTBOOK or prefer_trees):
+    if formulation == "auto" and (prefer_trees or not is_textbook(problem)):
         generation = _started(problem, ceilings, watch, earlier or {})
         try:
             found = _by_prices(generation, lambda effort: _require_progress(problem, effort))
@@ -114,6 +113,11 @@ def highest_rates(
     alone = rates >= ceilings * (1 - 1e-7)
     weakest = tuple(node if held else None for node, held in zip(receivers, alone, strict=True))
     return replace(found, rates=rates, weakest=weakest)
+
+
+def is_textbook(problem: Problem) -> bool:
+    """Whether cuts would solve it before the search for trees had been compiled."""
+    return problem.flow_values <= 250 and len(problem.sessions) <= 3
 
 
 def _require_progress(problem: Problem, effort: Effort) -> None:

@@ -22,7 +22,7 @@ from planner.flows.prices.columns import (
 )
 from planner.flows.prices.growth import TreeGrower
 from planner.flows.problem import Problem
-from planner.flows.rates import SMALL, TEXTBOOK
+from planner.flows.rates import SMALL, is_textbook
 from planner.flows.routes import Routes
 from planner.flows.watch import UNWATCHED, Watch
 from planner.options import PlanOptions, uncoded
@@ -35,7 +35,7 @@ def round_flows(flows: Flows, options: PlanOptions, watch: Watch = UNWATCHED) ->
     """Give each session streams that fit together and keep `options.efficiency` of its rate."""
     problem, target = flows.routes.problem, Target(options.efficiency, options.max_streams, watch)
     alone, trees = len(problem.sessions) == 1, flows.mixes and all(map(only_trees, flows.mixes))
-    if not trees and problem.flow_values <= (SMALL if alone else TEXTBOOK):
+    if not trees and (is_textbook(problem) or (alone and problem.flow_values <= SMALL)):
         return _round_coded(flows, target)
     rounding = _Rounding(flows, options, target)
     if flows.mixes:

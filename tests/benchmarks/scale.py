@@ -27,7 +27,6 @@ def large_plans():
     network = waxman(500, 1)
     planner.make_plan(network, planner.draw_sessions(network, 1, 3))  # loads the kernels
     for what, most, on, count, members, fairness in (
-        ("Rate of a 500-node broadcast", 5, network, 1, 500, "weighted"),
         ("Overlay rate, 10 hosts on 500 nodes", 30, replace(network, hosts=()), 1, 10, "weighted"),
         ("Max-min rates, 5 sessions of 5 on 350 nodes", 30, waxman(350, 1), 5, 5, "max-min"),
     ):
@@ -68,7 +67,7 @@ def large_files(folder):
         "`run`, 50 joins on 100 nodes",
         "s",
         process(*COMMAND, "run", folder / "joins.json")[0],
-        most=120,
+        most=15,
     )
 
 

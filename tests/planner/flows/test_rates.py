@@ -19,7 +19,7 @@ def rates(network, sessions, **options):
     ]
 
 
-@pytest.mark.parametrize("formulation", ["cuts", "literal"])
+@pytest.mark.parametrize("formulation", ["auto", "cuts", "literal"])
 @pytest.mark.parametrize("name", [name for name in EXPECTED if name != "joins"])
 def test_reference_rates(name, formulation):
     plan = plan_of(name, "flows", planning__formulation=formulation)
@@ -32,7 +32,7 @@ def test_reference_rates(name, formulation):
 
 
 @given(seeds, st.sampled_from(["weighted", "equal", "max-min"]), st.integers(1, 3), st.booleans())
-def test_cuts_agree_with_the_literal_program(seed, fairness, count, overlay):
+def test_the_default_agrees_with_the_literal_program(seed, fairness, count, overlay):
     network = replace(random_network(seed, 14), hosts=() if overlay else None)
     sessions = [
         replace(each, weight=n + 1)
