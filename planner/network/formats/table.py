@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from planner.common.errors import InputError, counted, some_of
-from planner.network.drafts.attributes import ESSENTIAL, UNITS, plain, understand
+from planner.network.drafts.attributes import ESSENTIAL, UNITS, as_unit, plain, understand
 from planner.network.drafts.draft import Draft, DraftLink, Unrecognised
 from planner.network.drafts.options import ReadOptions
 from planner.network.formats import foreign
 from planner.network.formats.source import Source
 from planner.network.formats.tables import columns, evidence
 from planner.network.formats.tables.blocks import Block, blocks, choose, several
-from planner.network.formats.tables.headers import Ends, end_columns
+from planner.network.formats.tables.headers import Ends, end_columns, other_header
 from planner.network.formats.tables.rows import (
     SPACES,
     WHITESPACE,
@@ -145,7 +145,9 @@ def _unnamed(block: Block, options: ReadOptions, draft: Draft) -> tuple[list[str
     width = max(len(row.cells) for row in rows)
     names = ["from", "to", "capacity", *(f"column {n}" for n in range(4, width + 1))][:width]
     draft.assumptions.append("The table has no header: its columns are from, to and capacity.")
-    if width > 3:
+    if width == 4 and all(as_unit(row.cells[-1], "capacity") for row in rows):
+        names[3] = "unit"
+    elif width > 3:
         draft.warnings.append(
             f"The table has {width} columns and no header, so the third is taken for the capacity "
             "and those after it are not read. Name the columns to be sure."
@@ -158,7 +160,7 @@ def _unnamed(block: Block, options: ReadOptions, draft: Draft) -> tuple[list[str
 def _without_empty_columns(rows: Sequence[Row], separator: str) -> Sequence[Row]:
     if separator == "\t" and len({sum(map(bool, row.cells)) for row in rows[1:]}) == 1:
         packed = ((row, [*filter(None, row.cells)]) for row in rows)
-        return [row._replace(cells=cells, width=len(cells)) for row, cells in packed]
+        return [row._replace(cells=cells) for row, cells in packed]
     filled = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
     if filled == list(range(len(filled))):
         return rows
@@ -178,7 +180,8 @@ def _account_for_the_rest(block: Block, others: Sequence[Block], draft: Draft) -
     for other in others:
         here = other.sheet is block.sheet
         filled = [cells for row in other.rows if len(cells := [*filter(None, row.cells)]) > 1]
-        if here and not other.header and any(nodes.issuperset(cells[:2]) for cells in filled):
+        headed = other.header or any(other_header(row, other.rows) for row in other.rows[:2])
+        if here and not headed and any(nodes.issuperset(cells[:2]) for cells in filled):
             raise several([other, block])
         of_numbers = sum(len(cells) > 2 and is_quantity(cells[-1]) for cells in filled) > 1
         if block.is_of_demands() and any(is_quantity(c) for cells in filled[1:] for c in cells):

@@ -90,7 +90,7 @@ def _lined_up(header: Row, rows: Sequence[Row], separator: str) -> Sequence[Row]
     if any("unit" in str(understand(name).meaning) for name in header.cells):
         rows = [_with_unit_apart(row, count) for row in rows]
     short = [row for row in rows if len(row.cells) < count]
-    if not (gapped := [row for row in short if re.search(r"\t|  ", row.text.rstrip())]):
+    if not (gapped := [row for row in short if re.search(r"\t|  |^ ", row.text.rstrip())]):
         return rows
     for tab in _TAB_WIDTHS:
         columns = spans(header.text.expandtabs(tab), separator)

@@ -126,9 +126,11 @@ def _counts_both(row: Row, links: int, nodes: int) -> bool:
     """Whether the row could count these links and nodes. Some nodes may have no link."""
     if not _counts(row, links):
         return False
-    others = [*filter(None, row.cells)]
-    others.remove(str(links))
-    return str(nodes) in others or (len(others) == 1 and float(others[0]) >= nodes)
+    cells = [*filter(None, row.cells)]
+    if len(cells) > 2:  # as in "nodes links terminals", or "rows columns entries"
+        return cells[0] == str(nodes) and str(links) == cells[2 if cells[0] == cells[1] else 1]
+    cells.remove(str(links))
+    return any(float(other) >= nodes for other in cells)
 
 
 def require_links(rows: Sequence[Row], separator: str, has_header: bool) -> None:

@@ -68,7 +68,7 @@ def link_header(row: Row, below: Sequence[Row], separator: str) -> list[Ends]:
         return []
     meanings = {understand(cell).meaning for cell in cells if not is_quantity(cell)} - {None}
     has_values = not meanings.isdisjoint(UNITS)
-    if any(map(is_quantity, cells)) and not has_values:
+    if any(map(is_quantity, cells[:3] if has_values else cells)):
         return []  # a link between nodes named a and b
     numbers_below = any(is_quantity(cell) for each in below[:3] for cell in each.cells)
     if not (ends := end_columns(cells)):
