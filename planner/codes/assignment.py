@@ -44,8 +44,7 @@ def assign_code(
     repaired = method == "sliding-window" and options.feedback != "none"
     copies = max(map(len, streams.feeds), default=1) == 1
     cyclic = not copies and has_cycle(streams.feeds)
-    size = options.packet_size
-    spans = stream_spans(network, streams, latency, size, method == "random") if cyclic else []
+    spans = stream_spans(network, streams, latency, options) if cyclic else []
     if method in ("auto", "sliding-window"):
         method = "convolutional" if cyclic else "lif"
 

@@ -9,22 +9,26 @@ from planner.codes.code import Code
 from planner.codes.junctions import common_step
 from planner.network.network import Network
 from planner.network.node_limits import NodeLimit
+from planner.options import PlanOptions
 from planner.streams.dependencies import Inputs, stream_order, strong_components, waits_for
-from planner.streams.streams import Streams, Term
+from planner.streams.streams import Stream, Streams, Term
 
 _LONGEST_BLOCK = 256  # steps of data between two restarts
 _LEAST_IDLE = 0.01  # a full link has no mean wait; a loop then keeps all but this of its rate
 _NO_LIMIT = NodeLimit()
+# A loop waits for all but this share of a hop's repairs. Each takes a round trip, and some
+# generations to notice the loss.
+_UNREPAIRED, _MOST_TRIES, _REPORTING = 0.01, 20, 6
 
 
 def stream_spans(
-    network: Network, streams: Streams, latency: Mapping[int, float], packet_size: int, roomy: bool
+    network: Network, streams: Streams, latency: Mapping[int, float], options: PlanOptions
 ) -> list[float]:
     """The generations that each stream's packet takes, where `latency` is delay and backlog.
 
-    Sessions that come later get two packet times a hop or, if `roomy`, a whole generation.
+    Sessions that come later get two packet times a hop or, under `random`, a whole generation.
     """
-    bits = 8 * packet_size
+    bits, roomy = 8 * options.packet_size, options.method == "random"
     period = bits / streams.stream_rate
     crowds = Counter(end for s in streams.streams for a in s.arcs for end in _servers(network, a))
 
@@ -38,7 +42,17 @@ def stream_spans(
         stages = sum(crowds[each] * bits / each.rate for each in _servers(network, arc))
         return latency[arc] + link.jitter + wait + later + stages
 
-    return [sum(map(seconds, stream.arcs)) / period for stream in streams.streams]
+    def with_repairs(stream: Stream, span: float) -> float:
+        loss = 1 - math.prod(1 - network.links[arc // 2].loss for arc in stream.arcs)
+        if options.method != "sliding-window" or not 0 < loss < 1:
+            return span
+        if options.feedback == "none":
+            return span + 2 * options.window / alike[stream]
+        tries = min(math.ceil(math.log(_UNREPAIRED) / math.log(loss)), _MOST_TRIES)
+        return span + tries * (2 * span + _REPORTING)
+
+    alike = Counter(streams.streams)
+    return [with_repairs(each, sum(map(seconds, each.arcs)) / period) for each in streams.streams]
 
 
 class _Server(NamedTuple):

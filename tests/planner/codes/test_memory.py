@@ -1,7 +1,9 @@
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 import galois
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -192,3 +194,29 @@ def test_a_users_own_lags_are_decoded():
 def test_a_method_that_gives_no_terms_is_refused(inputs):
     with pytest.raises(InputError):
         planner.assign_codes(plan_of("butterfly", "streams"), PlanOptions(method=lambda *_: inputs))
+
+
+def wandering_flow(seed):
+    """Two symbols whose posed paths wander through one small core, until they tangle."""
+    rng, core, paths = np.random.default_rng(seed), [f"c{n}" for n in range(5)], {}
+    turns = nx.DiGraph()
+    while nx.is_directed_acyclic_graph(turns):
+        name = f"t{len(paths)}"
+        own = [
+            ("s", *rng.choice(core, size, replace=False), name) for size in rng.integers(1, 6, 2)
+        ]
+        if len(hops := [hop for path in own for hop in pairwise(path)]) == len(set(hops)):
+            paths[name] = own
+            turns.add_edges_from(turn for path in own for turn in pairwise(pairwise(path)))
+    pairs = dict.fromkeys(hop for own in paths.values() for path in own for hop in pairwise(path))
+    delays = rng.uniform(0, 0.03, len(pairs)) * (seed % 3 > 0)
+    links = [
+        planner.Link(*pair, 1e6, d, duplex="one-way") for pair, d in zip(pairs, delays, strict=True)
+    ]
+    return planner.Network(links), planner.Session("s", list(paths), paths=paths)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10_000))
+def test_any_posed_tangle_decodes_over_gf2(seed):
+    assert_full_rate(sim.simulate(planner.make_plan(*wandering_flow(seed), PlanOptions(field=1))))
