@@ -7,10 +7,11 @@ import numpy as np
 
 from planner.codes.assignment import assign_code
 from planner.codes.code import Code, Rlnc
-from planner.common.arrays import Floats
 from planner.common.errors import InputError
 from planner.decisions import Decisions, SessionPlan
 from planner.flows.problem import pose
+from planner.flows.watch import Watch
+from planner.flows.weights import arc_weights
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions, uncoded
@@ -30,8 +31,8 @@ def carry_over(plan: Decisions, network: Network, sessions: Sequence[Session]) -
     if network.hosts is not None:
         network = replace(network, hosts=tuple(dict.fromkeys([*network.hosts, *members])))
     hosts = None if network.hosts is None else set(network.hosts)
-    room = Room(network, options.headroom)
-    served = {each.name: each.receivers for each in pose(network, sessions).sessions}
+    problem = pose(network, sessions, headroom=options.headroom)
+    room, served = Room(problem), {each.name: each.receivers for each in problem.sessions}
     now = {each.name: each for each in sessions}
 
     kept: dict[str, SessionPlan] = {}
@@ -54,7 +55,7 @@ def carry_over(plan: Decisions, network: Network, sessions: Sequence[Session]) -
     grafted = []
     for each, graft in changed:
         may_mix = not uncoded(options.method)
-        grown = graft.grow(room, _arc_costs(network, options), may_mix)
+        grown = graft.grow(room, arc_weights(network, options.minimise), may_mix)
         streams = graft.streams()
         running = [other.streams for other in kept.values() if other.streams]
         if grown and (code := _code(each, graft, streams, running, network, options)):
@@ -64,7 +65,8 @@ def carry_over(plan: Decisions, network: Network, sessions: Sequence[Session]) -
         else:
             room.take(streams.streams, -streams.stream_rate)
     for name in grafted:
-        kept[name] = _with_optimum(kept[name], list(kept.values()), network, options)
+        if complete := _with_optimum(kept.pop(name), list(kept.values()), network, options):
+            kept[name] = complete
     return list(kept.values())
 
 
@@ -75,13 +77,6 @@ def _same_source(before: Session, after: Session) -> bool:
         and after.paths in (None, before.paths)
         and replace(before, receivers=after.receivers, paths=after.paths) == after
     )
-
-
-def _arc_costs(network: Network, options: PlanOptions) -> Floats:
-    """What a new stream should spare, with a mean near 1, and never 0."""
-    measure = {"cost": "cost", "delay": "delay"}.get(options.minimise)
-    costs = np.array([getattr(link, measure) or 0.0 if measure else 1.0 for link in network.links])
-    return np.repeat(costs / (costs.mean() or 1.0) + 1e-3, 2)
 
 
 def _code(
@@ -118,17 +113,23 @@ def _renumbered(terms: Sequence[Term], number: dict[int, int]) -> list[Term]:
 
 
 def _with_optimum(
-    plan: SessionPlan, kept: Sequence[SessionPlan], network: Network, options: PlanOptions
-) -> SessionPlan:
-    """With the rate that the session would get if it alone were planned anew, and its limits."""
-    others = [each for each in kept if each is not plan]
+    plan: SessionPlan, others: Sequence[SessionPlan], network: Network, options: PlanOptions
+) -> SessionPlan | None:
+    """With the rate that the session would get if it alone were planned anew, and its limits.
+
+    None if the time limit leaves that rate in doubt: planning anew will then say so.
+    """
     sessions = [each.session for each in (plan, *others)]
-    optimum = share_around(network, sessions, options, others).sessions[0]
+    watch = Watch.started(options.time_limit)
+    optimum = share_around(network, sessions, options, others, watch).sessions[0]
+    if watch.late:
+        return None
     assert plan.streams
+    grafted = optimum.with_streams(network, plan.streams)
     return replace(
-        optimum,
+        grafted,
+        cost_per_gb=grafted.planned_cost_per_gb,
         load=plan.streams.load,
         uncoded_rate=plan.uncoded_rate and plan.streams.rate,
-        streams=plan.streams,
         code=plan.code,
     )

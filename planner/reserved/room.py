@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from planner.common.arrays import Floats, Ints
-from planner.flows.problem import pose
-from planner.network.network import Network
+from planner.common.arrays import Floats
+from planner.flows.problem import Problem
 from planner.streams.streams import Stream
 
 _SLACK = 1e-7  # the share by which rounding errors may overfill something
@@ -22,20 +21,13 @@ class Vacancies(NamedTuple):
 
 
 class Room:
-    """Books streams against the links' channels, the uploads and the downloads, in bit/s."""
+    """Books streams against a problem's channels: those of the links and of the nodes' limits."""
 
-    def __init__(self, network: Network, headroom: float) -> None:
-        self.network = network
-        self._problem = problem = pose(network, ())
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.network = problem, problem.network
         self.tail, self.head = problem.tail, problem.head
-        limits = [network.node_limits.get(node) for node in network.nodes]
-        uploads = [np.inf if not each or each.upload is None else each.upload for each in limits]
-        downloads = [np.inf if not e or e.download is None else e.download for e in limits]
-        channels = problem.capacity[: len(problem.channel)]
-        self._whole = np.concatenate([channels, uploads, downloads]) * (1 - headroom)
+        self._whole = np.append(problem.capacity, np.inf)  # the last stands for no limit
         self._used = np.zeros(len(self._whole))
-        self._upload: Ints = len(channels) + problem.tail
-        self._download: Ints = len(channels) + len(limits) + problem.head
 
     def try_to_take(self, streams: Sequence[Stream], rate: float) -> bool:
         """Book streams of this rate, if they fit."""
@@ -54,9 +46,8 @@ class Room:
                 arcs.append(arc)
                 delivered.append(needed)
                 needed /= survival[arc] or 1.0
-        np.add.at(self._used, self._problem.channel[arcs], delivered)
-        np.add.at(self._used, self._download[arcs], delivered)
-        np.add.at(self._used, self._upload[arcs], delivered / np.maximum(survival[arcs], _SLACK))
+        amounts = self._problem.amounts[arcs] * np.reshape(delivered, (-1, 1))
+        np.add.at(self._used, self._problem.drawn[arcs], amounts)
 
     def vacancies(self, rate: float, cautious: bool) -> Vacancies:
         """For streams of this rate.
@@ -66,9 +57,10 @@ class Room:
         """
         problem, size = self._problem, len(self.network.nodes)
         spare = np.maximum(self._whole * (1 + _SLACK / 2) - self._used, 0) / rate
-        arcs = np.floor(spare[problem.channel]) * (self.tail != self.head)
-        survival = np.full(size, float(cautious))
-        extreme = np.minimum if cautious else np.maximum
-        extreme.at(survival, self.tail[arcs > 0], problem.survival[arcs > 0])
-        uploads = spare[-2 * size : -size] * np.maximum(survival, _SLACK)
-        return Vacancies(arcs, np.floor(uploads), np.floor(spare[-size:]))
+        link, upload, download = (spare[problem.drawn] / np.maximum(problem.amounts, 1)).T
+        arcs = np.floor(np.minimum(link, np.minimum(upload, download))) * (self.tail != self.head)
+        tail, head, usable = self.tail[arcs > 0], self.head[arcs > 0], arcs > 0
+        uploads, downloads = np.full(size, np.inf if cautious else 0.0), np.zeros(size)
+        (np.minimum if cautious else np.maximum).at(uploads, tail, upload[usable])
+        downloads[head] = download[usable]
+        return Vacancies(arcs, np.floor(uploads), np.floor(downloads))
