@@ -15,13 +15,13 @@ scenario:
 seeds: {}
 stop_after: rate
 """
-# Nearly all of it is a comment, so that the runs are quick.
+# Nearly all of it is blank, so that the runs are quick.
 TOPOLOGY = f"""\
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns">
 <key id="c" for="edge" attr.name="capacity"><default>10 Mbps</default></key>
 <graph edgedefault="undirected"><node id="a"/><node id="b"/><node id="c"/>
 <edge source="a" target="b"/><edge source="b" target="c"/><edge source="a" target="c"/>
-</graph><!-- {"padding " * 250_000}--></graphml>
+</graph>{" " * 2_000_000}</graphml>
 """
 
 

@@ -1,0 +1,107 @@
+"""A swarm under churn: planning anew after every event, beside grafting newcomers on."""
+
+from collections import Counter
+from itertools import pairwise
+from statistics import fmean, median
+
+from matplotlib.figure import Figure
+
+import sim
+from planner.plan import Plan
+from sim.results.timeline import summarise
+from sim.studies.charts import claim, column, finish, mean, trend, where
+from sim.studies.study import Row, Study, grid
+
+WAYS = {"reoptimise": "planning anew", "incremental": "grafting"}
+PANELS = {
+    "share_of_optimum": ("planned over optimal rate (%)", 0.01),
+    "rerouted": ("stayers' traffic moved by an event (%)", 0.01),
+    "first_byte_s": ("median time to first byte (ms)", 1e-3),
+}
+_GROUP = 5  # newcomers present on average, whatever the rate of joins
+_JOINS = 40  # in a run, on average
+
+
+def cases(quick: bool) -> list[Row]:
+    return grid(
+        replan=list(WAYS),
+        joins_per_s=(0.5, 1) if quick else (0.25, 0.5, 1, 2),
+        joins=[4 if quick else _JOINS],
+        seed=range(1, 2 if quick else 9),
+    )
+
+
+def measure(replan: str, joins_per_s: float, joins: int, seed: int) -> Row:
+    churn = {"joins": joins_per_s, "stay": _GROUP / joins_per_s}
+    overrides = {"replan": replan, "churn": churn, "seed": seed}
+    scenario = sim.load_scenario("swarm", overrides | {"simulation.duration": joins / joins_per_s})
+    result = sim.simulate(scenario)
+    summary = summarise(result)
+    return {
+        "events": summary.events,
+        "share_of_optimum": summary.whole.share,
+        "rerouted": fmean([_rerouted(*pair) for pair in pairwise(result.plans)] or [0.0]),
+        "first_byte_s": median(summary.first_bytes) if summary.first_bytes else None,
+        "lost_bytes": summary.lost_by_stayers,
+        "verdict": result.verdict,
+    }
+
+
+def _rerouted(before: Plan, after: Plan) -> float:
+    """The share of the stayers' flows, summed over the arcs, that is no longer where it was."""
+    old, new = _flows(before), _flows(after)
+    stayers = {node for node, _ in new}
+    old = Counter({key: rate for key, rate in old.items() if key[0] in stayers})
+    return (old - new).total() / (old.total() or 1)
+
+
+def _flows(plan: Plan) -> Counter[tuple[str, int]]:
+    """The bit/s of each receiver's own flow on each arc."""
+    flows: Counter[tuple[str, int]] = Counter()
+    if streams := plan.sessions[0].streams:
+        for node, paths in streams.paths.items():
+            for arc in (a for path in paths for n in path for a in streams.streams[n].arcs):
+                flows[node, arc] += round(streams.stream_rate)
+    return flows
+
+
+def draw(figure: Figure, rows: list[Row]) -> None:
+    for axes, (key, (title, unit)) in zip(figure.subplots(1, 3), PANELS.items(), strict=True):
+        for replan, label in WAYS.items():
+            trend(axes, where(rows, replan=replan), "joins_per_s", key, label, unit)
+        finish(axes, "joins a second", title)
+    figure.suptitle("The swarm example; means with 95% intervals", fontsize=10)
+
+
+def conclude(rows: list[Row]) -> list[str]:
+    anew, grafted = ({key: mean(where(rows, replan=way), key) for key in PANELS} for way in WAYS)
+
+    def both(key: str, form: str, unit: float = 1.0) -> str:
+        return f"{grafted[key] / unit:{form}} with grafting, and {anew[key] / unit:{form}} without."
+
+    lost = sum(column(rows, "lost_bytes"))
+    return [
+        claim(
+            "Grafting moves less of the traffic of those who stay.",
+            grafted["rerouted"] < anew["rerouted"],
+            f"an event moves {both('rerouted', '.1%')}",
+        ),
+        claim(
+            "It pays for that with rate.",
+            grafted["share_of_optimum"] < anew["share_of_optimum"],
+            f"the share of the optimum is {both('share_of_optimum', '.1%')}",
+        ),
+        claim(
+            "It brings a newcomer its first byte sooner.",
+            grafted["first_byte_s"] < anew["first_byte_s"],
+            f"the median in ms is {both('first_byte_s', '.0f', 1e-3)}",
+        ),
+        claim(
+            "Either way, no member that stays loses a byte.",
+            lost == 0,
+            f"{lost:,} bytes lost over {sum(column(rows, 'events')):,} events.",
+        ),
+    ]
+
+
+STUDY = Study("churn", __doc__, cases, measure, draw, conclude)
