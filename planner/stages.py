@@ -22,6 +22,7 @@ from planner.common.values import each_of, instance_of, optional
 from planner.decisions import SessionPlan
 from planner.flows.bandwidth import frugal_flows
 from planner.flows.prices.pricing import Earlier
+from planner.flows.routes import first_routes
 from planner.flows.watch import Progress, Watch
 from planner.flows.weights import require_costs
 from planner.network.costs import cost_per_gb, has_costs
@@ -33,6 +34,7 @@ from planner.plan import Plan, Solution
 from planner.reserved.sharing import share_around
 from planner.reserved.shortfalls import rate_shortfalls, rounding_shortfalls
 from planner.streams.latency import arc_latencies
+from planner.streams.least_coding.fewest import fewest_coding_nodes
 from planner.streams.rounding import round_flows
 from planner.streams.streams import NO_STREAMS
 
@@ -160,13 +162,21 @@ def _streams(plan: Plan, watch: Watch) -> Plan:
     started, watch = time.perf_counter(), watch.begin("Rounding to streams", 0.7, 0.9)
     flows, options = plan.solution.flows, plan.options
     rounded, warnings = dict(plan.solution.reserved.pinned), []
+    proven: dict[str, bool] = {}
     if flows:
         found = round_flows(flows, options, watch)
         names = flows.routes.problem.names
+        if options.minimise == "coding":
+            fewest = fewest_coding_nodes(first_routes(flows.routes.problem), found, watch)
+            found = [streams for streams, _ in fewest]
+            proven = {name: is_proven for name, (_, is_proven) in zip(names, fewest, strict=True)}
         rounded |= zip(names, found, strict=True)
         warnings = [*rounding_shortfalls(names, flows.rates.rates.tolist(), found, options)]
     sessions = (
-        each.with_streams(plan.network, rounded.get(each.session.name, NO_STREAMS))
+        replace(
+            each.with_streams(plan.network, rounded.get(each.session.name, NO_STREAMS)),
+            coding_proven=proven.get(each.session.name),
+        )
         for each in plan.sessions
     )
     return _advanced(plan, "streams", started, sessions, warnings)
