@@ -44,7 +44,7 @@ def inline_events(document: Document, opener: Callable[[str], UserFile]) -> list
         file = opener(name)
     with located(name):
         records = _records(file)
-        titles, unread = _titles(records.header)
+        titles, warnings = _titles(records.header)
         units = {key: _unit(titles.get(key, key), kind) for key, kind in _QUANTITIES.items()}
         events = []
         for row in records.rows:
@@ -52,8 +52,9 @@ def inline_events(document: Document, opener: Callable[[str], UserFile]) -> list
             with located(row.place):
                 events.append(_event(cells, units, records.decimal))
     document.root["events"] = events
+    warnings += [] if events else ["the table has a header, but no events."]
     document.origins |= {("events", n): f"{name}, {r.place}" for n, r in enumerate(records.rows)}
-    return [f"{name}: {warning}" for warning in (*records.warnings, *unread)]
+    return [f"{name}: {warning}" for warning in (*records.warnings, *warnings)]
 
 
 def _records(file: UserFile) -> Records:
@@ -88,7 +89,7 @@ def _event(
     cells: Mapping[str, str], units: Mapping[str, float | None], decimal: str | None
 ) -> dict[str, Any]:
     """A row as an entry of the list would be."""
-    action = "_".join(words(cells.get("action", "")))
+    action = re.sub(r"[ -]+", "_", cells.get("action", "").lower())
     if action == "start":
         raise InputError("a table cannot start a session. List the events in the scenario.")
     needed = ("at", *_ACTIONS[require_choice("action", action, tuple(_ACTIONS))])

@@ -21,7 +21,7 @@ def swarm(replan, hosts, source):
     overrides["network.node_limits"] = limits
     churn = {"churn": {"joins": 2, "stay": "10 s"}, "simulation.duration": 200}
     events = sim.load_scenario("swarm", overrides | churn).events[:200]
-    end = float(events[-1]["at"].split()[0]) + 1
+    end = float(events[-1]["at"].split()[0]) + 30  # long enough to measure
     listed = {"churn": None, "events": events, "simulation.duration": end}
     return sim.load_scenario("swarm", overrides | listed)
 
