@@ -35,7 +35,9 @@ def measure(part: str, flows: Any, seed: int) -> list[Row]:
     else:
         network = brite(12 + seed % 29, seed)
         session = planner.draw_sessions(network, 1, 4 + seed % 7, seed=seed)[0]
-    options = planner.PlanOptions(bandwidth=flows if part == "classes" else "least", seed=seed)
+    # By default a plan takes whole trees where those reach the rate, and they need no code.
+    bandwidth: Any = flows if part == "classes" else "least"
+    options = planner.PlanOptions(formulation="cuts", bandwidth=bandwidth, seed=seed)
     plan = planner.make_plan(network, session, options, stop_after="streams")
     shared: Row = {"cycles": plan.sessions[0].cycles, "receivers": len(session.receivers)}
     if part == "classes":

@@ -24,7 +24,9 @@ def ranks(plan):
 def test_lif_gives_every_receiver_full_rank(seed):
     network = random_network(seed, 12)
     plan = planner.make_plan(
-        network, planner.draw_sessions(network, 1, 5, seed=seed), PlanOptions(max_streams=12)
+        network,
+        planner.draw_sessions(network, 1, 5, seed=seed),
+        PlanOptions(max_streams=12, formulation="cuts"),
     )
     assert set(ranks(plan).values()) == {len(plan.sessions[0].streams.symbols)}
 
