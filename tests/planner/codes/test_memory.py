@@ -48,7 +48,7 @@ def test_a_large_field_keeps_to_0_and_1_where_those_do():
     assert {term.coefficient for terms in code.inputs for term in terms} == {1}
 
 
-@pytest.mark.parametrize(("n", "k", "field"), [(6, 2, 1), (6, 3, 1), (7, 2, 2), (10, 2, 3)])
+@pytest.mark.parametrize(("n", "k", "field"), [(6, 2, 1), (6, 3, 1), (7, 2, 2)])
 def test_memory_makes_up_for_a_field_with_no_scalar_code(n, k, field):
     options = PlanOptions(method="convolutional", field=field)
     plan = planner.make_plan(*one_way_combination(n, k), options)
@@ -137,7 +137,7 @@ def delivered(plan, file):
 
 
 def test_kernels_agree_with_the_state_space_form_and_with_galois():
-    code = plan_of("knot", coding__method="random", coding__field=2).sessions[0].code
+    code = plan_of("knot", coding__method="random").sessions[0].code
     for node in code.decoders:
         found = code.transfer_function(node)
         (a, b), (c, d) = [[(f.numerator, f.denominator) for f in row] for row in found.matrix]

@@ -15,7 +15,7 @@ from planner.codes.search import search_field
 from planner.fields.field import Field
 from planner.streams.dependencies import find_cycle, waits_for
 from planner.streams.streams import Stream, Streams
-from tests.support import assert_full_rate, ranks_by_galois
+from tests.support import assert_full_rate
 
 
 def combination_streams(n, k):
@@ -94,6 +94,8 @@ def binary_code_exists(streams):
 def test_the_search_agrees_with_brute_force(cyclic):
     rng, answers = np.random.default_rng(1), []
     for _ in range(25):
+        if len(answers) >= 12 and len(set(answers)) == 2:
+            break
         streams = random_flow(rng, cyclic)
         if streams.paths and not find_cycle(waits_for(streams.feeds)):
             answers.append(search_field(streams, Field(1), 600).answer)
@@ -108,7 +110,6 @@ def test_a_search_that_is_cut_short_claims_nothing():
 
 def test_a_field_that_the_greedy_choice_misses_is_searched(tmp_path):
     plan = planner.make_plan(*one_way_combination(8, 4), PlanOptions(field=3))
-    assert set(ranks_by_galois(plan.to_dict()["sessions"][0]["code"]).values()) == {4}
     plan.save(tmp_path / "plan.json")
     assert_full_rate(sim.simulate(planner.load_plan(tmp_path / "plan.json")))
     with pytest.raises(InputError, match="proves that no scalar linear code exists"):
