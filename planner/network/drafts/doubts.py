@@ -59,13 +59,14 @@ def lookalikes(names: Iterable[str]) -> Iterator[str]:
     """A slip of the shift key or the space bar makes a new node, as does a spreadsheet's 1.0."""
     alike = defaultdict(list)
     for name in names:
-        alike[_look(name)].append(name)
+        alike[look(name)].append(name)
     groups = [" and ".join(map(repr, group)) for group in alike.values() if len(group) > 1]
     if groups:
         yield f"Names that look alike are different nodes: {some_of(groups)}."
 
 
-def _look(name: str) -> str:
+def look(name: str) -> str:
+    """What names that look alike have in common."""
     if name.isascii() and name.isalnum():
         return name.lower()
     folded = unicodedata.normalize("NFKC", name).casefold()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from planner.common.errors import InputError
 from planner.network.drafts.attributes import BLANKS, UNITS, as_unit, understand, words
+from planner.network.drafts.doubts import look
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised
 from planner.network.formats import foreign
 from planner.network.formats.source import Source
@@ -185,10 +186,15 @@ def _with_names(sheet: Sheet, rows: Sequence[Row], caption: list[str]) -> _Matri
     names, corner = top.cells[-size:], top.cells[:-size]
     if size < 2 or len(set(names) - {""}) != size or len(corner) > 1:
         return None
-    by_name = {row.cells[0]: row._replace(cells=row.cells[1:]) for row in body}
+    key = look if len({*map(look, names)}) == size else str
+    by_name = {key(row.cells[0]): row for row in body}
     numbers = any(map(is_quantity, corner or names))
-    if by_name.keys() == set(names) and (corner or not numbers or len(body[-1].cells) > size):
-        ordered = [by_name[name] for name in names]
+    if by_name.keys() == {*map(key, names)} and (
+        corner or not numbers or len(body[-1].cells) > size
+    ):
+        ordered = [by_name[key(name)] for name in names]
+        names = [row.cells[0] for row in ordered]
+        ordered = [row._replace(cells=row.cells[1:]) for row in ordered]
         found = _Matrix(sheet, names, ordered, [*caption, *filter(None, corner)], named=True)
         fits = not any(map(is_quantity, corner)) and _holds_values(found, size // 2)
         return found if fits else None

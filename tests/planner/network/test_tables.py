@@ -120,6 +120,7 @@ def described(network):
         ),
         ("A,B,10,Gbps\nB,C,20,kbps", ["A – B 10000 0", "B – C 0.02 0"]),
         ("node,x,y\n1,2,1\n2,3,4\n\nfrom,to,capacity\n1,2,5", ["1 – 2 5 0"]),
+        (",ASH,KÖLN\nAsh,0,7\nKöln,7,0", ["Ash – Köln 7 0"]),
         ("3 2\n0 1 10\n1 2 20", ["0 – 1 10 0", "1 – 2 20 0"]),
         ("node1,node2,1\nnode2,node3,2", ["node1 – node2 1 0", "node2 – node3 2 0"]),
         ("from,to,capacity\n0,1,5\n1,0,5\n1,2,0", ["0 – 1 5 0", "1 – 0 5 0", "1 – 2 0 0"]),
