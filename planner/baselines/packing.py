@@ -17,7 +17,7 @@ from planner.flows.bandwidth import Flows
 from planner.flows.ceilings import rate_ceilings
 from planner.flows.fairness import Goal, share_fairly
 from planner.flows.prices.columns import CODED, Mix, as_allocation, only_trees
-from planner.flows.prices.generation import Generation
+from planner.flows.prices.generation import Generation, Limits
 from planner.flows.prices.growth import tree_within
 from planner.flows.prices.market import Market
 from planner.flows.prices.master import Master, Offer, Split
@@ -28,7 +28,7 @@ from planner.flows.watch import Watch
 from planner.flows.weights import arc_weights
 from planner.options import Minimise, Uncoded
 
-_FRUGAL_ROUNDS = 60
+_FRUGAL = Limits(rounds=60, exact_variables=0)
 _SECONDS = 60.0  # for the search, unless planning has a time limit of its own
 
 
@@ -109,7 +109,7 @@ def pack_trees(
                 problem, ceilings, lambda goal: generation.maximise(goal, enough=coded.rates)
             )
         proven = pricer.proven and generation.gap < 1e-7
-        mixes, gap = generation.cheapest(rates, weight, _FRUGAL_ROUNDS, exact_variables=0)
+        mixes, gap = generation.cheapest(rates, weight, _FRUGAL)
     routes, load = as_allocation(Routes(problem, ()), mixes)
     packed = replace(coded, rates=rates, prices=prices, mixes=tuple(mixes))
     strict = minimise in ("cost", "delay")

@@ -5,7 +5,6 @@ Rates that came with columns go on with those. Otherwise, on a large network, it
 the links that a search for cheap flows came across.
 """
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -17,8 +16,8 @@ from planner.flows.allocation import spare_capacity
 from planner.flows.broadcast import all_broadcast, without_surplus
 from planner.flows.chains import contracted, expanded
 from planner.flows.demand import Demand
-from planner.flows.prices.columns import Mix, as_allocation, mix_cost, only_trees
-from planner.flows.prices.generation import Generation
+from planner.flows.prices.columns import Mix, as_allocation, only_trees
+from planner.flows.prices.generation import Generation, Limits
 from planner.flows.prices.pricing import Pricer
 from planner.flows.rates import SMALL, Rates
 from planner.flows.rerouting import NEARLY_FREE, load_of, reroute
@@ -33,7 +32,9 @@ _RESTRICTED = 6_000
 _LONG_SEARCH_UP_TO = 200_000
 _SEARCH = (0.5, 0.25, NEARLY_FREE, NEARLY_FREE)
 _SHORT_SEARCH = (0.25, NEARLY_FREE, NEARLY_FREE)
-_FEW_ROUNDS, _MANY_ROUNDS = 40, 300
+_MOST_ROUNDS = 120
+_SLOW_GAIN = 3e-4  # a round, as a share of the cost
+_ARCS_SEARCHED = 4_000_000  # over all the sessions and rounds
 _CLOSED = 1e-6  # a gap that counts as none
 _NOT_WORTH_CODING = 2e-3  # a saving, as a share of the cost
 
@@ -99,20 +100,24 @@ def _by_prices(flows: Flows, exact: bool, at_any_effort: bool, watch: Watch) -> 
     problem, rates, weight = flows.routes.problem, flows.rates.rates, flows.weight
     known = [(session, column) for session, mix in enumerate(flows.mixes) for column in mix]
     generation = Generation(Pricer(problem), rates, known, watch)
-    rounds = _MANY_ROUNDS if exact else _FEW_ROUNDS
-    start, gap = generation.cheapest(rates, weight, rounds, exact_variables=0)
-    mixes, small = start, problem.flow_values <= SMALL
-    if exact and gap > _CLOSED:
-        effort = (rounds, 3 * SMALL if small else 10 * _EXACT_WHEN_NAMED)
-        limits = (math.inf, math.inf) if at_any_effort and not small else effort
-        mixes, narrower = generation.cheapest(rates, weight, *limits)
-        gap = min(gap, narrower)
-        cheaper, dearer = (sum(mix_cost(mix, weight) for mix in each) for each in (mixes, start))
-        if flows.strict and cheaper < dearer * (1 - _NOT_WORTH_CODING):
-            start = mixes
-    routes, load = as_allocation(first_routes(problem) if small else Routes(problem, ()), mixes)
-    flows = replace(flows, routes=routes, load=load, quality="near-least", gap=gap, mixes=start)
-    return (exact and small and gap > _CLOSED and _literally(flows, routes, watch)) or flows
+    small, searched = problem.flow_values <= SMALL, len(problem.arcs) * len(rates)
+    rounds = min(max(_ARCS_SEARCHED // searched, 3), _MOST_ROUNDS)
+
+    def carried_by(mixes: tuple[Mix, ...], gap: float) -> Flows:
+        routes, load = as_allocation(first_routes(problem) if small else Routes(problem, ()), mixes)
+        return replace(flows, routes=routes, load=load, quality="near-least", gap=gap, mixes=mixes)
+
+    quick = carried_by(*generation.cheapest(rates, weight, Limits(rounds, 0, _SLOW_GAIN)))
+    if not exact or (quick.gap or 0) <= _CLOSED:
+        return quick
+    if small:
+        least = _literally(replace(quick, mixes=()), quick.routes, watch) or quick
+    else:
+        limits = Limits() if at_any_effort else Limits(4 * rounds, 10 * _EXACT_WHEN_NAMED)
+        mixes, gap = generation.cheapest(rates, weight, limits)
+        least = carried_by(mixes, min(gap, quick.gap or 1.0))
+    worth_it = flows.strict and least.cost < quick.cost * (1 - _NOT_WORTH_CODING)
+    return least if worth_it else replace(least, mixes=quick.mixes)
 
 
 def _literally(flows: Flows, routes: Routes, watch: Watch, **highs_options: str) -> Flows | None:

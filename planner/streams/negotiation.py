@@ -41,11 +41,15 @@ class Negotiation:
     ) -> None:
         self.grower, self.deliveries, self.problem = grower, deliveries, grower.problem
         self.laid, self.left, self._price = laid.copy(), left + SLACK, price
+        self.grown = 0
         by_arc = price @ self.problem.arc_usage
         self._cost = weight + _PRICE_IN_HOPS * by_arc / (by_arc.max() or 1.0)
 
-    def settle(self, needs: Sequence[int]) -> Counter[Column] | None:
-        """The trees, with as many more as each delivery `needs`, if they can be made to fit."""
+    def settle(self, needs: Sequence[int], effort: float) -> Counter[Column] | None:
+        """The trees, with as many more as each delivery `needs`, if they can be made to fit.
+
+        It gives up once it has `grown` about `effort` trees.
+        """
         self._fill(needs)
         if self._price @ self.left < 0:  # moving trees about would not make room
             return None
@@ -54,7 +58,7 @@ class Negotiation:
             if not (overflow := -np.floor(self.left[self.left < 0]).sum()):
                 return +self.laid
             least, stalled = min(least, overflow), 0 if overflow < least else stalled + 1
-            if stalled >= _PATIENCE:
+            if stalled >= _PATIENCE or self.grown >= effort:
                 break
             self._cost += _GRUDGE * (self.left < 0) @ self.problem.arc_usage
             crowded = (tree for tree in +self.laid if self._overflow(tree))
@@ -103,7 +107,7 @@ class Negotiation:
         return adds <= 0
 
     def _grown(self, number: int) -> Column:
-        delivery = self.deliveries[number]
+        delivery, self.grown = self.deliveries[number], self.grown + 1
         cost = self._helpers_first(delivery)
         return self.grower.grow(number, delivery, cost, self.left, _SURCHARGE)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from planner.common.arrays import Floats, Ints
-from planner.flows.prices.columns import CODED, Column, Delivery, Mix, channel_use
+from planner.flows.prices.columns import CODED, Column, Delivery, Mix, channel_use, only_trees
 from planner.flows.prices.growth import TreeGrower
 from planner.flows.problem import Problem
 from planner.flows.routes import Route
@@ -16,6 +16,7 @@ from planner.streams.streams import Path, Stream, Streams
 from planner.streams.symbols import symbol_nodes
 
 Trees = Counter[Column]
+_ARCS_SEARCHED = 8e6  # for one session
 _NEGOTIATE_EVERY = 1.2  # times the streams of the last negotiation that failed
 
 
@@ -33,6 +34,7 @@ class TreeSlots:
     price: Floats
     grower: TreeGrower | None
     _failed_at: int = field(default=0, init=False)
+    _grown: int = field(default=0, init=False)
 
     def fit(self, granularity: Granularity) -> Trees | None:
         """So many trees for each delivery as its source has symbols, if they can be found."""
@@ -57,8 +59,14 @@ class TreeSlots:
         total = int(counts.sum())
         if not self.grower or self._failed_at < total < self._failed_at * _NEGOTIATE_EVERY:
             return None
+        effort = math.inf
+        if self.mix and only_trees(self.mix):  # which fit by themselves, given enough streams
+            effort = _ARCS_SEARCHED / len(self.grower.problem.arcs) - self._grown
+        if sum(needs) > effort:
+            return None
         negotiation = Negotiation(self.grower, self.deliveries, laid, left, self.weight, self.price)
-        found = negotiation.settle(needs)
+        found = negotiation.settle(needs, effort)
+        self._grown += negotiation.grown
         self._failed_at = self._failed_at if found else total
         return found
 

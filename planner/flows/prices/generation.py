@@ -7,9 +7,10 @@ Any prices p prove a bound, since rates that fit the network satisfy
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -24,6 +25,8 @@ from planner.flows.watch import OutOfTime, Watch
 _WORTHWHILE = 2e-9  # the least gain in the scaled objective for which a column is added
 _LABORIOUS = 1_500  # pivots, after which balancing the trees costs less than more rounds do
 _PIVOTS_A_ROUND = 250  # a master that takes more gets fewer rounds
+_TREND = 6  # rounds over which the gain is judged
+_VARIED_TREES, _VARIED_ARCS = 60, 200_000  # tried before an exact program, and searched for that
 _MEMORY = 0.8  # the share of the smoothed prices that lasts from one round to the next
 _TELL_EVERY = 0.5  # seconds
 
@@ -35,6 +38,24 @@ class Effort:
     rounds: int = 0
     exact_rounds: int = 0
     exact_variables: int = 0
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When to settle for a cost: after so many rounds, or once a round gains so small a share.
+
+    `exact_variables` bounds the exact programs of all the rounds together.
+    """
+
+    rounds: float = math.inf
+    exact_variables: float = math.inf
+    least_gain: float = 0.0
+
+    def reached(self, costs: Sequence[float], pivots: int) -> bool:
+        """Whether to stop, given the cost after each round."""
+        gain = costs[-_TREND] / costs[-1] - 1 if len(costs) >= _TREND else math.inf
+        spent = len(costs) > self.rounds or pivots > _PIVOTS_A_ROUND * self.rounds
+        return spent or (self.least_gain > 0 and gain < _TREND * self.least_gain)
 
 
 class Generation:
@@ -60,7 +81,8 @@ class Generation:
         """Reach the goal, or stop at rates that are known to be `enough`."""
         self._begin(goal, None)
         balanced = goal.direction is None or goal.floor.any()
-        bound = goal.value(np.minimum(self.ceilings, goal.most))
+        bound = ceiling = goal.value(np.minimum(self.ceilings, goal.most))
+        untried = True
         while True:
             split = self.master.solve()
             value = goal.value(split.rates)
@@ -82,31 +104,33 @@ class Generation:
                 self.master.add(trees)
                 continue
             with suppress(OutOfTime):
-                if not (self._add_quick(split) or self._add_careful(split, math.inf)):
+                # At the ceiling, often nothing is missing but the proof.
+                hasty = untried and value >= ceiling * (1 - 1e-9)
+                if not hasty and self._add_quick(split):
+                    continue
+                untried &= not hasty
+                if not self._add_careful(split, math.inf):
                     break
         return replace(split, price=split.price * goal.unit / goal.scale.max())
 
     def cheapest(
-        self, rates: Floats, weight: Floats, rounds: float, exact_variables: float
+        self, rates: Floats, weight: Floats, limits: Limits
     ) -> tuple[tuple[Mix, ...], float]:
-        """Carry the rates at a low cost, and give the share of it that may be more than the least.
-
-        It stops after `rounds`, and solves exact programs of so many variables in all.
-        """
+        """Carry the rates cheaply. Also gives the share of the cost that may be too much."""
         scale = np.where(rates > 0, rates, rates.max())
         held = rates * (1 - 1e-8)
         self._begin(Goal(scale, held, None, held), weight)
-        split, bound = self.master.solve(), 0.0
+        split, bound, costs = self.master.solve(), 0.0, []
         while True:
-            last = self.watch.late or self._effort.rounds >= rounds
-            last |= self.master.pivots > _PIVOTS_A_ROUND * rounds
+            costs.append(split.objective)
+            last = self.watch.late or limits.reached(costs, self.master.pivots)
             added = not last and self._add_quick(split)
             if not added:
                 with suppress(OutOfTime):
-                    added = self._add_careful(split, 0 if last else exact_variables)
+                    added = self._add_careful(split, 0 if last else limits.exact_variables)
                 paid = held @ self._least_costs - split.price @ self.problem.capacity
                 bound = max(bound, paid / scale.max())
-            self.watch.tell("", self._effort.rounds / min(rounds, 100))
+            self.watch.tell("", len(costs) / (len(costs) + 30))
             if added:
                 split = self.master.solve()
             if last or not added or bound >= split.objective * (1 - 1e-8):
@@ -147,6 +171,11 @@ class Generation:
             offers += self.pricer.hub_trees(cost)
         if added := self._add(offers, cost, split):
             return added
+        mixes, tries = self.master.mixes(), min(_VARIED_ARCS // len(cost), _VARIED_TREES)
+        tries //= max(math.isqrt(len(unsettled)), 1)
+        varied = (self.pricer.varied_trees(cost, each, mixes[each], tries) for each in unsettled)
+        if self._add(chain.from_iterable(varied), cost, split):
+            return True
         self._effort.exact_rounds += bool(unsettled)
         return self._add(self._exact(market, unsettled, exact_variables), cost, split)
 

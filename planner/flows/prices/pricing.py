@@ -6,6 +6,7 @@ points to a better tree. Only what that leaves open is solved exactly.
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _TREES_A_ROUND = 12  # at least; each delivery gets one
 _BALANCED_TREES = 12
 _STEEPNESS = (4, 8, 12, 16, 24, 32, 40)
 _HUBS = 8
+_VAST = 100_000  # arcs, on which growing a tree takes far longer than solving the master
 _TIE = 1e-9  # what a hop costs beside a price, as a share of the dearest arc
 
 
@@ -34,6 +36,7 @@ class Pricer:
         self.deliveries = [deliveries(problem, each, apart) for each in problem.sessions]
         self.grower = TreeGrower(problem)
         self.proven = True
+        self._draws = np.random.default_rng(0)  # a fixed list of alternatives, not a random choice
         self._width = np.where(problem.capacity > 0, problem.capacity, 1.0)
 
     def each_delivery(self) -> Iterator[tuple[int, int, Delivery]]:
@@ -56,7 +59,7 @@ class Pricer:
     def quick_trees(self, cost: Floats, mixes: Sequence[Mix], rates: Floats) -> list[Offer]:
         """Cheap trees. Most arcs cost nothing, so ties go to the channels that have most room."""
         count = sum(map(len, self.deliveries))
-        passes = min(-(-_TREES_A_ROUND // count), 4)
+        passes = min(-(-_TREES_A_ROUND // count), 4 if len(cost) < _VAST else 2)
         use = sum((channel_use(self.problem, mix) for mix in mixes), np.zeros(len(self._width)))
         step, offers = rates / (passes + 1), []
         for _ in range(passes):
@@ -90,6 +93,16 @@ class Pricer:
                 laid[at] = session, tree
                 mean += price
         return list(laid.values()), mean
+
+    def varied_trees(self, cost: Floats, session: int, mix: Mix, tries: int) -> Iterator[Offer]:
+        """Trees near those in use, whose arcs get random discounts, so that short cuts show."""
+        trees = [column for column in mix if column.delivery != CODED]
+        tied = cost + _TIE * (cost.max() or 1.0)
+        for tree in islice(cycle(trees), tries):
+            varied = tied * self._draws.uniform(1.0, 1.2, len(tied))
+            varied[tree.arcs] *= self._draws.uniform(0.2, 1.0, len(tree.arcs))
+            delivery = self.deliveries[session][tree.delivery]
+            yield session, self.grower.grow(tree.delivery, delivery, varied)
 
     def hub_trees(self, cost: Floats) -> Iterator[Offer]:
         """Trees through a relay that uploads cheaply, which would pay for no one receiver."""

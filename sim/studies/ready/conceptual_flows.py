@@ -10,7 +10,7 @@ from sim.studies.study import Row, Study, grid
 
 def cases(quick: bool) -> list[Row]:
     return grid(
-        members=(2, 5, 10, 20) if quick else range(2, 21), seed=range(1, 3 if quick else 21)
+        members=(2, 5, 10, 20) if quick else range(2, 21), seed=range(1, 4 if quick else 21)
     )
 
 

@@ -21,7 +21,7 @@ def cases(quick: bool) -> list[Row]:
         for first in range(1, steps)
         for second in range(1, steps - first)
     ]
-    return weights + grid(nodes=sizes, seed=range(1, 3 if quick else 21))
+    return weights + grid(nodes=sizes, seed=range(1, 4 if quick else 21))
 
 
 def measure(nodes: int, seed: int, w1: float | None = None, w2: float = 0.0) -> Row:

@@ -17,7 +17,7 @@ def cases(quick: bool) -> list[Row]:
     return grid(
         model=list(FAMILIES),
         nodes=QUICK_SIZES if quick else (10, *SIZES),
-        seed=range(1, 3 if quick else 11),
+        seed=range(1, 4 if quick else 11),
     )
 
 

@@ -14,7 +14,7 @@ NAMES = {"standard": "standard multicast", "overlay": "overlay multicast", "unic
 
 def cases(quick: bool) -> list[Row]:
     return grid(
-        members=(3, 10), nodes=QUICK_SIZES if quick else SIZES, seed=range(1, 3 if quick else 11)
+        members=(3, 10), nodes=QUICK_SIZES if quick else SIZES, seed=range(1, 4 if quick else 11)
     )
 
 

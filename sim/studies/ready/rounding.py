@@ -11,7 +11,7 @@ LIMITS = (1, 2, 4, 8, 16, 32, 64, 128)
 
 
 def cases(quick: bool) -> list[Row]:
-    return grid(members=(3, 8), seed=range(1, 3 if quick else 31))
+    return grid(members=(3, 8), seed=range(1, 4 if quick else 31))
 
 
 def measure(members: int, seed: int) -> list[Row]:

@@ -11,7 +11,7 @@ from sim.studies.study import Row, Study, grid
 
 def cases(quick: bool) -> list[Row]:
     return grid(
-        sessions=(1, 3), nodes=QUICK_SIZES if quick else SIZES, seed=range(1, 3 if quick else 11)
+        sessions=(1, 3), nodes=QUICK_SIZES if quick else SIZES, seed=range(1, 4 if quick else 11)
     )
 
 

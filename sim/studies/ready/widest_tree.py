@@ -15,7 +15,7 @@ def cases(quick: bool) -> list[Row]:
     return grid(
         capacities=CAPACITIES,
         nodes=QUICK_SIZES if quick else SIZES,
-        seed=range(1, 3 if quick else 16),
+        seed=range(1, 4 if quick else 16),
     )
 
 
