@@ -15,26 +15,23 @@ from sim.studies.study import Row, Study, grid
 WAYS = {"reoptimise": "planning anew", "incremental": "grafting"}
 PANELS = {
     "share_of_optimum": ("planned over optimal rate (%)", 0.01),
-    "rerouted": ("stayers' traffic moved by an event (%)", 0.01),
+    "rerouted": ("traffic moved by an event (%)", 0.01),
     "first_byte_s": ("median time to first byte (ms)", 1e-3),
 }
-_GROUP = 5  # newcomers present on average, whatever the rate of joins
-_JOINS = 40  # in a run, on average
 
 
 def cases(quick: bool) -> list[Row]:
     return grid(
         replan=list(WAYS),
-        joins_per_s=(0.5, 1) if quick else (0.25, 0.5, 1, 2),
-        joins=[4 if quick else _JOINS],
+        stay_s=(2, 6) if quick else (2, 4, 6, 9, 12),
+        duration_s=[6 if quick else 60],
         seed=range(1, 2 if quick else 9),
     )
 
 
-def measure(replan: str, joins_per_s: float, joins: int, seed: int) -> Row:
-    churn = {"joins": joins_per_s, "stay": _GROUP / joins_per_s}
-    overrides = {"replan": replan, "churn": churn, "seed": seed}
-    scenario = sim.load_scenario("swarm", overrides | {"simulation.duration": joins / joins_per_s})
+def measure(replan: str, stay_s: float, duration_s: float, seed: int) -> Row:
+    overrides = {"replan": replan, "churn": {"joins": 1, "stay": stay_s}, "seed": seed}
+    scenario = sim.load_scenario("swarm", overrides | {"simulation.duration": duration_s})
     result = sim.simulate(scenario)
     summary = summarise(result)
     return {
@@ -68,9 +65,11 @@ def _flows(plan: Plan) -> Counter[tuple[str, int]]:
 def draw(figure: Figure, rows: list[Row]) -> None:
     for axes, (key, (title, unit)) in zip(figure.subplots(1, 3), PANELS.items(), strict=True):
         for replan, label in WAYS.items():
-            trend(axes, where(rows, replan=replan), "joins_per_s", key, label, unit)
-        finish(axes, "joins a second", title)
-    figure.suptitle("The swarm example; means with 95% intervals", fontsize=10)
+            trend(axes, where(rows, replan=replan), "stay_s", key, label, unit)
+        finish(axes, "mean stay (s)", title)
+    figure.suptitle(
+        "The swarm example, with a join a second; means with 95% intervals", fontsize=10
+    )
 
 
 def conclude(rows: list[Row]) -> list[str]:
