@@ -5,7 +5,7 @@ graph of nodes, decides which codes can work.
 """
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Literal, TypeVar
@@ -31,11 +31,34 @@ def waits_for(inputs: Inputs) -> dict[int, list[int]]:
 
 def stream_order(inputs: Inputs) -> list[int]:
     """The streams, each after those that it waits for. Raises `CycleError` if there is no order."""
-    return list(TopologicalSorter(waits_for(inputs)).static_order())
+    before = waits_for(inputs)
+    if len(order := _ordered(before)) < len(before):
+        raise CycleError("nodes are in a cycle", find_cycle(before))
+    return order
 
 
-def find_cycle(predecessors: Mapping[Vertex, Iterable[Vertex]]) -> list[Vertex]:
+def _ordered(predecessors: Mapping[Vertex, Collection[Vertex]]) -> list[Vertex]:
+    """Kahn's algorithm, which leaves out what depends on a cycle. graphlib is five times slower."""
+    followers: dict[Vertex, list[Vertex]] = {}
+    waiting = {}
+    for vertex, before in predecessors.items():
+        followers.setdefault(vertex, [])
+        waiting[vertex] = len(before)
+        for each in before:
+            followers.setdefault(each, []).append(vertex)
+    order = [vertex for vertex in followers if not waiting.get(vertex)]
+    for vertex in order:
+        for follower in followers[vertex]:
+            waiting[follower] -= 1
+            if not waiting[follower]:
+                order.append(follower)
+    return order
+
+
+def find_cycle(predecessors: Mapping[Vertex, Collection[Vertex]]) -> list[Vertex]:
     """Some cycle, with its first vertex repeated at the end; empty if there is none."""
+    if predecessors.keys() <= set(_ordered(predecessors)):
+        return []
     try:
         TopologicalSorter(predecessors).prepare()
     except CycleError as error:

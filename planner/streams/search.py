@@ -20,6 +20,7 @@ from planner.streams.symbols import share_symbols
 Solution = TypeVar("Solution")
 
 _EVERY_COUNT_UP_TO = 128  # beyond this, counts rise by a few per cent at a time
+_FINE = 48  # streams, past which widening them gains too little for its time
 _HARD_FAILURES = 24  # and so they do once the solver has been asked this often
 _MIXED_FAILURES = 6  # or this often with streams of several sizes, which are far harder to pack
 # A near miss is cheaper to answer with more streams than with a longer search.
@@ -168,7 +169,7 @@ class StreamSearch(Generic[Solution]):
     ) -> tuple[Granularity, Solution]:
         """Get more out of the same number of streams: all of the rate, if they can carry it."""
         share = too_high = 1.0
-        for _ in range(1 if granularity.mixed else 4):
+        for _ in range(1 if granularity.mixed or streams > _FINE else 4):
             if granularity.share >= too_high or target.watch.late:
                 break
             wider = self._granularity(streams, share, target.efficiency)
