@@ -32,7 +32,7 @@ _RESTRICTED = 6_000
 _LONG_SEARCH_UP_TO = 200_000
 _SEARCH = (0.5, 0.25, NEARLY_FREE, NEARLY_FREE)
 _SHORT_SEARCH = (0.25, NEARLY_FREE, NEARLY_FREE)
-_MOST_ROUNDS = 120
+_FEW_ROUNDS, _MOST_ROUNDS = 10, 120
 _SLOW_GAIN = 3e-4  # a round, as a share of the cost
 _ARCS_SEARCHED = 4_000_000  # over all the sessions and rounds
 _CLOSED = 1e-6  # a gap that counts as none
@@ -99,9 +99,12 @@ def frugal_flows(
 def _by_prices(flows: Flows, exact: bool, at_any_effort: bool, watch: Watch) -> Flows:
     problem, rates, weight = flows.routes.problem, flows.rates.rates, flows.weight
     known = [(session, column) for session, mix in enumerate(flows.mixes) for column in mix]
-    generation = Generation(Pricer(problem), rates, known, watch)
+    pricer = Pricer(problem)
+    generation = Generation(pricer, rates, [*known, *pricer.adapted(flows.rates.earlier)], watch)
     small, searched = problem.flow_values <= SMALL, len(problem.arcs) * len(rates)
     rounds = min(max(_ARCS_SEARCHED // searched, 3), _MOST_ROUNDS)
+    if flows.rates.earlier or (small and exact):  # most of the work is done, or is still to come
+        rounds = min(rounds, _FEW_ROUNDS)
 
     def carried_by(mixes: tuple[Mix, ...], gap: float) -> Flows:
         routes, load = as_allocation(first_routes(problem) if small else Routes(problem, ()), mixes)
@@ -113,19 +116,19 @@ def _by_prices(flows: Flows, exact: bool, at_any_effort: bool, watch: Watch) -> 
     if small:
         least = _literally(replace(quick, mixes=()), quick.routes, watch) or quick
     else:
-        limits = Limits() if at_any_effort else Limits(4 * rounds, 10 * _EXACT_WHEN_NAMED)
+        limits = Limits() if at_any_effort else Limits(4 * _MOST_ROUNDS, 10 * _EXACT_WHEN_NAMED)
         mixes, gap = generation.cheapest(rates, weight, limits)
         least = carried_by(mixes, min(gap, quick.gap or 1.0))
     worth_it = flows.strict and least.cost < quick.cost * (1 - _NOT_WORTH_CODING)
     return least if worth_it else replace(least, mixes=quick.mixes)
 
 
-def _literally(flows: Flows, routes: Routes, watch: Watch, **highs_options: str) -> Flows | None:
+def _literally(flows: Flows, routes: Routes, watch: Watch) -> Flows | None:
     """The paper's second program on these routes, if there is time."""
     from planner.flows.conceptual import least_cost  # cvxpy is slow to import
 
     with suppress(OutOfTime):
-        routes, load = least_cost(routes, flows.rates.rates, flows.weight, watch, **highs_options)
+        routes, load = least_cost(routes, flows.rates.rates, flows.weight, watch)
         return replace(flows, routes=routes, load=load, quality="least", gap=0.0)
     return None
 
@@ -139,7 +142,7 @@ def _by_search(flows: Flows, watch: Watch) -> Flows:
     chains = restricted if overlay else contracted(restricted)
     if len(chains) * sum(len(each.receivers) for each in problem.sessions) > _RESTRICTED:
         return flows
-    if not (solved := _literally(flows, chains, watch, presolve="off")):  # little is left for it
+    if not (solved := _literally(flows, chains, watch)):
         return flows
     if overlay:  # where prices bring back any route that the search missed
         return solved

@@ -37,13 +37,13 @@ def maximise_literally(routes: Routes, goal: Goal, watch: Watch) -> Optimum:
 
 
 def least_cost(
-    routes: Routes, rates: Floats, weight: Floats, watch: Watch, **highs_options: str
+    routes: Routes, rates: Floats, weight: Floats, watch: Watch
 ) -> tuple[Routes, Floats]:
     """The second stage: the load that carries these rates at the least Σ weight × load."""
     while True:
         model = _Model.build(routes, rates, np.full(len(rates), 1 - 2e-8))
         cost = (rates / rates.max()) @ model.load @ (weight @ routes.spread)
-        solve_surely(cp.Problem(cp.Minimize(cost), model.constraints), watch, **highs_options)
+        solve_surely(cp.Problem(cp.Minimize(cost), model.constraints), watch, presolve="off")
         wider = with_useful_routes(routes, model.price(), model.worth(), weight)
         if wider is routes:
             return routes, trimmed(routes, model.allocation() / (1 - 2e-8))

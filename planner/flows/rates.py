@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Rates:
     that could get no more even if it were alone, or None where competition sets the rate.
     `cuts` and `mixes` hold what the method found for each session, and are otherwise empty.
     `gap` is the share by which the rates may fall short, where time ran out.
+    `earlier` holds the last plan's columns, from which the next stage starts too.
     """
 
     routes: Routes
@@ -44,6 +45,7 @@ class Rates:
     cuts: tuple[Cuts, ...] = ()
     mixes: tuple[Mix, ...] = ()
     gap: float = 0.0
+    earlier: Earlier = field(default_factory=dict)
 
     def link_prices(self, session: int) -> dict[int, float]:
         """The same by link and its own capacity, for the links that are worth something."""
@@ -78,6 +80,7 @@ class Rates:
             tuple(self.cuts[index] for index in kept if self.cuts),
             tuple(self.mixes[index] for index in kept if self.mixes),
             self.gap,
+            self.earlier,
         )
 
 
@@ -112,7 +115,7 @@ def highest_rates(
     rates = np.array([significant(rate, 12) for rate in found.rates])
     alone = rates >= ceilings * (1 - 1e-7)
     weakest = tuple(node if held else None for node, held in zip(receivers, alone, strict=True))
-    return replace(found, rates=rates, weakest=weakest)
+    return replace(found, rates=rates, weakest=weakest, earlier=earlier or {})
 
 
 def is_textbook(problem: Problem) -> bool:
@@ -132,7 +135,7 @@ def _require_progress(problem: Problem, effort: Effort) -> None:
 
 def _started(problem: Problem, ceilings: Floats, watch: Watch, earlier: Earlier) -> Generation:
     pricer = Pricer(problem)
-    first = [*pricer.mended(earlier), *pricer.first_trees(np.minimum(ceilings, problem.asked))]
+    first = [*pricer.adapted(earlier), *pricer.first_trees(np.minimum(ceilings, problem.asked))]
     return Generation(pricer, ceilings, first, watch)
 
 

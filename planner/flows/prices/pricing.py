@@ -49,7 +49,7 @@ class Pricer:
         """Trees that spread about these rates over the network."""
         return self.quick_trees(np.zeros(len(self.problem.tail)), [], rates)
 
-    def mended(self, earlier: Earlier) -> Iterator[Offer]:
+    def adapted(self, earlier: Earlier) -> Iterator[Offer]:
         """Trees that keep to an earlier plan's where they can, whatever has changed since."""
         cost = self._ties(np.zeros(len(self._width)), 0.0)
         for session, number, delivery in self.each_delivery():
