@@ -34,11 +34,6 @@ def reroute(
     """
     flows = [np.zeros((len(demand.receivers), len(routes))) for demand in demands]
     load = allocation.copy()
-    # Routes over several links could all claim the same spare capacity, so only single arcs may.
-    may_grow = routes.hops == 1
-    # So could the arcs of a node that has a limit, and each gets a part of what is left of that.
-    claims = np.maximum(routes.usage @ may_grow, 1.0)
-    claims[: len(routes.problem.tail)] = 1.0
     for number, discount in enumerate(discounts):
         for session, demand in enumerate(demands):
             own = flows[session]
@@ -47,11 +42,8 @@ def reroute(
                 shared = np.maximum(earlier, later[index] if index < len(later) else 0)
                 room = load[session].copy()
                 if number > 0:
-                    load[session] = np.where(may_grow, shared, room)
-                    spare = spare_capacity(routes, load * unit[:, None])
-                    growth = may_grow * routes.least(spare / claims) / unit[session]
-                    growth = growth if whole_guide is None else np.floor(growth + 1e-9)
-                    room = np.maximum(room, load[session] + growth)
+                    room = _room(routes, load, unit, session, shared)
+                    room = room if whole_guide is None else np.floor(room + 1e-9)
                 elif whole_guide is not None:
                     shared = np.maximum(shared, whole_guide[session])
                 tariff = Tariff(room, shared, discount * cost, cost)
@@ -61,6 +53,27 @@ def reroute(
                     load[session] = np.maximum(shared, own[index])
             load[session] = earlier
         yield flows
+
+
+def _room(routes: Routes, load: Floats, unit: Floats, session: int, shared: Floats) -> Floats:
+    """What one receiver's flow may put on each route, where the session's others need `shared`.
+
+    Routes over several links could all claim the same spare capacity, so only single arcs grow.
+    They may take over what the flow had on a link's other direction. Of a node's limit, which
+    many arcs claim at once, each gets just a part of what nothing has now.
+    """
+    links, single, own = len(routes.problem.tail), routes.hops == 1, load[session]
+    without = load.copy()
+    without[session] = np.where(single, shared, own)
+    of_links = spare_capacity(routes, without * unit[:, None])
+    of_links[links:] = np.inf
+    most = without[session] + routes.least(of_links) / unit[session]
+    if routes.problem.network.node_limits:
+        claims = np.maximum(routes.usage @ single, 1.0)
+        of_nodes = spare_capacity(routes, load * unit[:, None]) / claims
+        of_nodes[:links] = np.inf
+        most = np.minimum(most, own + routes.least(of_nodes) / unit[session])
+    return np.where(single, np.maximum(own, most), own)
 
 
 def load_of(flows: Sequence[Floats]) -> Floats:

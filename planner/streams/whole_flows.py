@@ -55,7 +55,9 @@ class _Slots:
 
     def usable(self, granularity: Granularity) -> Floats:
         whole = self.routes.problem.whole_slots
-        return granularity.usable(self.capacity) if whole else self.capacity
+        usable = granularity.usable(self.capacity) if whole else self.capacity
+        # Scraps hold no stream, and would give the program coefficients out of all range.
+        return np.maximum(usable, granularity.stream_rates.min() / 2)
 
     def whole_flows(self, granularity: Granularity, allocation: Floats) -> list[Floats]:
         """Each session's frugal flows (receivers × routes), given an allocation that has some."""
