@@ -14,7 +14,7 @@ from planner.streams.dependencies import Inputs, stream_order, strong_components
 from planner.streams.streams import Stream, Streams, Term
 
 _LONGEST_BLOCK = 256  # steps of data between two restarts
-_LEAST_IDLE = 0.01  # a full link has no mean wait; a loop then keeps all but this of its rate
+_LEAST_IDLE = 0.003  # a full link has no mean wait; a loop then keeps all but about this share
 _NO_LIMIT = NodeLimit()
 # A loop waits for all but this share of a hop's repairs. Each takes a round trip, and some
 # generations to notice the loss.
