@@ -5,13 +5,9 @@ from dataclasses import replace
 
 from planner.common.errors import InputError
 from planner.plan import Plan
+from sim.engine.logs import Taps
 from sim.engine.options import SimulationOptions
-from sim.engine.schedule import make_schedule
-from sim.engine.simulation import Simulation, Taps
-from sim.protocols.catalogue import protocol_for
-from sim.results.readout import read_phases
-from sim.results.verdict import judge
-from sim.running import Progress, prepare
+from sim.running import Progress, measure, prepare, schedule_for
 from sim.scenario.scenario import Scenario
 
 _DOUBLINGS = 7
@@ -32,17 +28,20 @@ def search_limit(scenario: Scenario, plans: Sequence[Plan], progress: Progress |
     """As `find_limit`, with the plans made."""
     if len(plans) > 1:
         raise InputError("A scenario with events has no one limit. Drop them: --set events=[]")
-    protocol = protocol_for(plans)
     sustained: dict[float, float] = {}
 
     def passes(load: float) -> bool:
         # Each trial lasts as long as it needs to be measured, whatever the scenario's duration.
         options = replace(scenario.simulation, load=load, duration=None)
-        run = Simulation(make_schedule([(0.0, plans[0])], protocol, options), options, Taps())
-        run.run()
-        phases = read_phases(run, [()])
-        if judge(phases, plans)[0] == "pass":
-            sustained[load] = sum(each.measured_rate or 0.0 for each in phases[0].sessions)
+        trial = replace(scenario, simulation=options)
+        _, (phase,), judgement = measure(trial, schedule_for(trial, plans), Taps())
+        rates = [each.measured_rate or 0.0 for each in phase.sessions]
+        # The search ends up right at the threshold, where no run decides. So the estimate does.
+        enough = all(
+            r >= s.threshold * s.offered_rate for r, s in zip(rates, phase.sessions, strict=True)
+        )
+        if judgement.verdict == "pass" or (judgement.verdict != "fail" and enough):
+            sustained[load] = sum(rates)
         return load in sustained
 
     rising, load = passes(1.0), 1.0

@@ -20,11 +20,16 @@ def run(
     series: Annotated[Path | None, option("--series", "FILE.csv", "Write rates over time.")] = None,
     save: Annotated[Path | None, option("--save", "FILE.json", "Save result and plans.")] = None,
     find_limit: Annotated[bool, option("--find-limit", None, "Search for the top rate.")] = False,
+    realistic: Annotated[
+        bool, option("--realistic", None, "Add headers, jitter and the like.")
+    ] = False,
 ) -> None:
     """Plan, simulate, and check the decoded rate and bytes."""
     from sim.cli import inputs, terminal
 
     inputs.check_outputs([report, trace, series, save], [given.name, send])
+    if realistic:
+        given = replace(given, settings=["simulation.realistic=true", *(given.settings or ())])
     scenario, saved = inputs.load(given)
 
     from planner.common.tables import write_csv

@@ -19,7 +19,7 @@ class Content:
     """Seeded random packets, followed by a file's, laid out for the field's arithmetic."""
 
     def __init__(self, field: Field, packet_size: int, seed: int, file: bytes = b"") -> None:
-        self._field, self._packet_size = field, packet_size
+        self.field, self._packet_size = field, packet_size
         self.file_rows = -(-len(file) // packet_size)
         filler = np.random.default_rng([seed, 3]).bytes(_FILLER_ROWS * packet_size)
         data = filler + file.ljust(self.file_rows * packet_size, b"\0")
@@ -28,4 +28,4 @@ class Content:
 
     def payloads(self, rows: Bytes) -> Bytes:
         """Rows as the packets that they stand for."""
-        return gather(self._field, rows, self._packet_size)
+        return gather(self.field, rows, self._packet_size)

@@ -5,36 +5,75 @@ packets will meet no old ones on any link that is too full for both.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping, Sequence
 
-from sim.engine.protocol import Epoch, Traffic, World
+from sim.engine.protocol import Epoch, Unsent, World
+from sim.engine.stages import stages
 from sim.engine.timing import SessionTiming
 
 
 class Handover:
-    """What the epochs that have ended by now still have to send, and when it should be there."""
+    """What the epochs that have ended still have to send, and when it should be there.
 
-    def __init__(self, world: World, traffic: Traffic, epochs: Iterable[Epoch]) -> None:
-        self._world = world
-        self._clear_at: dict[int, int] = defaultdict(int)
+    clear_at: for each channel that they use, the tick at which they should have left it.
+    delivered_by: the tick at which their receivers should have it all.
+    """
+
+    def __init__(self, world: World, unsent: Mapping[Epoch, Sequence[Unsent]]) -> None:
+        self._world, self._now = world, int(world.clock.now)
+        self.clear_at: dict[int, int] = defaultdict(int)
         self._old_load: dict[int, float] = defaultdict(float)
+        self._packets: dict[int, float] = defaultdict(float)
         self.delivered_by = 0
-        for epoch in (each for each in epochs if each.end <= world.clock.now):
-            latency = round(epoch.timing.latency * world.ticks_per_second)
-            self.delivered_by = max(self.delivered_by, epoch.end + epoch.period + latency)
-            for channel, tick in traffic.draining(epoch).items():
-                self._clear_at[channel] = max(self._clear_at[channel], tick)
+        for epoch, left in unsent.items():
+            for channel in {channel for each in left for channel in self._follow(each)}:
                 self._old_load[channel] += epoch.timing.load[channel]
+        late = self._overrun()
+        for epoch, left in unsent.items():
+            held_up = max((late.get(channel, 0) for channel in epoch.timing.load), default=0)
+            if held_up:  # whatever lies beyond a jam is in use until that clears
+                for channel in epoch.timing.load:
+                    self.clear_at[channel] = max(self.clear_at[channel], self._now) + held_up
+                    self._old_load[channel] += epoch.timing.load[channel]
+            sent_by = max([epoch.end + epoch.period, *(each.until for each in left if held_up)])
+            arrived_by = sent_by + held_up + world.ticks(epoch.timing.latency)
+            self.delivered_by = max(self.delivered_by, arrived_by, *(e.until for e in left))
+
+    def _follow(self, unsent: Unsent) -> list[int]:
+        """Note when the last packet crosses each channel of its way, and give those."""
+        links, time = self._world.links, unsent.until
+        way = [channel for channel, _ in stages(links.network, unsent.arcs)]
+        for number in way:
+            time += max(int(links.channels["busy_until"][number]) - self._now, 0)
+            self.clear_at[number] = max(self.clear_at[number], time)
+            self._packets[number] += unsent.packets
+            time += int(links.channels["delay"][number] + links.channels["jitter"][number])
+        return way
+
+    def _overrun(self) -> dict[int, int]:
+        """For each channel that cannot keep up with the old packets, the ticks more it needs."""
+        late = {}
+        for number, packets in self._packets.items():
+            channel = self._world.links.channels[number]
+            service = int(channel["service"]) / (1 - channel["background"])
+            done = max(int(channel["busy_until"]), self._now) + packets * service
+            if (beyond := done - self.clear_at[number]) > 2 * service:
+                late[number] = int(beyond)
+        return late
 
     def soonest_start(self, timing: SessionTiming) -> int:
         """The tick at which a session can start under its new plan."""
-        world, start = self._world, int(self._world.clock.now)
+        world, start = self._world, self._now
+        crowded = {
+            channel
+            for channel, load in timing.load.items()
+            if timing.fullness[channel] * (1 + self._old_load.get(channel, 0.0) / load) > 1
+        }
+        if crowded.isdisjoint(self.clear_at):
+            return start
+        ways = {each: stages(timing.network, each.arcs) for each in set(timing.streams.streams)}
         for stream, departure in zip(timing.streams.streams, timing.departures, strict=True):
-            for channel in map(world.links.network.channel, stream.arcs):
-                if (
-                    timing.fullness[channel] * (1 + self._old_load[channel] / timing.load[channel])
-                    > 1
-                ):
-                    on_the_way = round(departure * world.ticks_per_second)
-                    start = max(start, self._clear_at[channel] - on_the_way)
+            for channel, _ in ways[stream]:
+                if channel in crowded:
+                    start = max(start, self.clear_at.get(channel, 0) - world.ticks(departure))
         return start

@@ -4,22 +4,30 @@ A rate is the decoded payload in the steady state, weighted by a raised cosine o
 The weights fall to 0 at both ends, so it does not matter where a window cuts a generation.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from planner.common.arrays import Floats, Records
-from sim.engine.records import NEVER
+from planner.common.arrays import Floats, Ints, Records
+from sim.engine.records import FATES, NEVER, record
+from sim.engine.statistics import BUCKETS, SLICES, bucket_of, observed_errors, percentiles
 
 Member = tuple[str, str]  # a session's name, and a receiver
 
-# Symbols are counted, and times are ticks. `excused` symbols were lost to an event.
+PERCENTILES = (0.5, 0.95, 0.99)
+
+# Symbols are counted, and times are ticks. `lost` goes by cause. The errors are of `weighted`.
 TALLY = np.dtype(
-    [(name, np.int64) for name in ("good", "wrong", "lost", "excused", "lost_generations")]
-    + [(name, np.int64) for name in ("opens", "closes", "first", "longest")]
-    + [(name, np.float64) for name in ("weighted", "total_delay")]
+    [
+        *record(
+            "good wrong generations lost_generations opens closes first shortest longest",
+            "weighted error timing_error total_delay",
+        ).descr,
+        ("lost", np.int64, FATES),
+        ("percentiles", np.float64, len(PERCENTILES)),
+    ]
 )
-_SINK = np.dtype([(name, np.int64) for name in ("member", "period", "excused_from", "first")])
+_SINK = record("member period first")
 
 
 class Meter:
@@ -41,7 +49,10 @@ class Meter:
             self._rows[numbers, phase:] = np.arange(count, count + len(members))[:, None]
             count += len(members)
         self._tallies = np.zeros(count, TALLY)
-        self._tallies["first"] = NEVER
+        self._tallies["first"] = self._tallies["shortest"] = NEVER
+        # Histograms are kept only for each member's latest tally.
+        self._delays = np.zeros((len(everyone), BUCKETS))
+        self._slices = np.zeros((len(everyone), SLICES))
         self.sinks = np.zeros(0, _SINK)
         self._bin_ticks = bin_ticks
         self._series = np.zeros((len(everyone), bins + 1))  # the last bin takes the overflow
@@ -52,7 +63,7 @@ class Meter:
 
     def add_sinks(self, members: Sequence[Member], period: int) -> range:
         """Number the receivers of a new epoch."""
-        new = np.array([(self.members[each], period, NEVER, NEVER) for each in members], _SINK)
+        new = np.array([(self.members[each], period, NEVER) for each in members], _SINK)
         self.sinks = np.concatenate([self.sinks, new])
         return range(len(self.sinks) - len(new), len(self.sinks))
 
@@ -60,35 +71,55 @@ class Meter:
         """Count DELIVERY records."""
         if not len(deliveries):
             return
-        time, good, lost = deliveries["time"], deliveries["good"], deliveries["lost"]
-        sinks, tallies = self.sinks[deliveries["sink"]], self._tallies
-        rows = self._rows[sinks["member"], np.searchsorted(self._starts, time, side="right") - 1]
-        opens, closes = tallies["opens"][rows], tallies["closes"][rows]
-        inside = (opens < time) & (time < closes)
-        weight = np.sin(np.pi * (time - opens) / np.maximum(closes - opens, 1)) ** 2
-        delay = time - deliveries["born"]
-        for name, values in (
-            ("good", good),
-            ("wrong", deliveries["wrong"]),
-            ("lost", lost),
-            ("excused", lost * (time >= sinks["excused_from"])),
-            ("lost_generations", np.minimum(lost, 1)),
-            ("weighted", 2 * weight * inside * good),
-            ("total_delay", delay.astype(float) * good),
-        ):
-            np.add.at(tallies[name], rows, values)
-        decoded_at = np.where(good > 0, time, NEVER)
-        np.maximum.at(tallies["longest"], rows, delay * (good > 0))
-        np.minimum.at(tallies["first"], rows, decoded_at)
-        np.minimum.at(self.sinks["first"], deliveries["sink"], decoded_at)
-        self._spread(sinks["member"], time, np.minimum(sinks["period"], self._bin_ticks), good)
+        time, good = deliveries["time"].copy(), deliveries["good"].copy()
+        members, tallies = self.sinks["member"][deliveries["sink"]], self._tallies
+        rows = self._rows[members, np.searchsorted(self._starts, time, side="right") - 1]
+        np.add.at(tallies["generations"], rows, 1)
+        if len(harmed := np.flatnonzero(deliveries["lost"] | deliveries["wrong"])):
+            lost, own = deliveries["lost"][harmed], rows[harmed]
+            np.add.at(tallies["wrong"], own, deliveries["wrong"][harmed])
+            np.add.at(tallies["lost"], (own, deliveries["cause"][harmed]), lost)
+            np.add.at(tallies["lost_generations"], own, np.minimum(lost, 1))
+            kept = good > 0
+            deliveries, time, good = deliveries[kept], time[kept], good[kept]
+            members, rows = members[kept], rows[kept]
+        count, delay = good.astype(float), time - deliveries["born"]
+        np.add.at(tallies["good"], rows, good)
+        np.add.at(tallies["total_delay"], rows, delay * count)
+        np.maximum.at(tallies["longest"], rows, delay)
+        np.minimum.at(tallies["shortest"], rows, delay)
+        np.minimum.at(tallies["first"], rows, time)
+        np.minimum.at(self.sinks["first"], deliveries["sink"], time)
+        np.add.at(self._delays.ravel(), members * BUCKETS + bucket_of(delay), count)
+        self._weigh(members, rows, time, count)
+        span = np.minimum(self.sinks["period"][deliveries["sink"]], self._bin_ticks)
+        self._spread(members, time, span, count)
 
-    def _spread(self, members: Records, time: Records, span: Records, good: Records) -> None:
+    def _weigh(self, members: Ints, rows: Ints, time: Ints, count: Floats) -> None:
+        opens, closes = self._tallies["opens"][rows], self._tallies["closes"][rows]
+        place = np.clip((time - opens) / np.maximum(closes - opens, 1), 0, 1)
+        inside = count * ((opens < time) & (time < closes))
+        np.add.at(self._tallies["weighted"], rows, 2 * np.sin(np.pi * place) ** 2 * inside)
+        slices = np.minimum((place * SLICES).astype(np.int64), SLICES - 1)
+        np.add.at(self._slices.ravel(), members * SLICES + slices, inside)
+
+    def sum_up(self, phase: int, members: Iterable[Member]) -> None:
+        """Finish these members' tallies, to which no more deliveries will count."""
+        for member in members:
+            number, tally = self.members[member], self.tally(phase, member)
+            if self._delays[number].any():
+                found = percentiles(self._delays[number], PERCENTILES)
+                tally["percentiles"] = np.clip(found, tally["shortest"], tally["longest"])
+                tally["error"], tally["timing_error"] = observed_errors(self._slices[number])
+                self._delays[number] = self._slices[number] = 0
+
+    def _spread(self, members: Ints, time: Ints, span: Ints, good: Floats) -> None:
         """Share each delivery among the bins of the period before it, or the curve would jump."""
         last, into = np.divmod(time, self._bin_ticks)
         share, overflow = np.minimum(into / span, 1.0), self._series.shape[1] - 1
-        np.add.at(self._series, (members, np.minimum(last, overflow)), good * share)
-        np.add.at(self._series, (members, np.clip(last - 1, 0, overflow)), good * (1 - share))
+        series, first = self._series.ravel(), members * self._series.shape[1]
+        np.add.at(series, first + np.minimum(last, overflow), good * share)
+        np.add.at(series, first + np.clip(last - 1, 0, overflow), good * (1 - share))
 
     def series(self, member: Member) -> Floats:
         """The good symbols in each bin."""

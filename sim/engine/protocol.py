@@ -3,6 +3,7 @@
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import simpy
 
@@ -10,6 +11,7 @@ from planner.codes.code import Code, Rlnc
 from planner.common.arrays import Bytes, Records
 from sim.engine.content import Content
 from sim.engine.links import Links
+from sim.engine.options import SimulationOptions
 from sim.engine.timing import Offer, SessionTiming
 
 
@@ -32,13 +34,24 @@ class Epoch:
     file_rows: int
     sinks: Mapping[str, int]
 
+    @property
+    def fitting(self) -> int:
+        """The generations that start before the end."""
+        return max(-(-(self.end - self.start) // self.period), 0)
+
+    @property
+    def needed(self) -> int:
+        """The generations that it takes to finish the file."""
+        return max(-(-(self.least_symbols - self.first_symbol) // self.timing.symbols), 0)
+
 
 @dataclass(frozen=True)
 class World:
     """What traffic runs in, and where it reports.
 
-    `on_deliveries` takes DELIVERY records. `on_payloads` takes a sink, the number of a symbol of
-    the file, and the decoded rows from that symbol on.
+    ledgers: a LEDGER row for each session. buffers: a BUFFER row for each node.
+    on_deliveries: takes DELIVERY records.
+    on_payloads: takes a tick, a sink, the number of a symbol of the file, and its decoded row.
     """
 
     clock: simpy.Environment
@@ -46,8 +59,23 @@ class World:
     links: Links
     content: Content
     seed: int
+    options: SimulationOptions
+    ledgers: Records
+    buffers: Records
     on_deliveries: Callable[[Records], None]
-    on_payloads: Callable[[int, int, Bytes], None]
+    on_payloads: Callable[[int, int, int, Bytes], None]
+
+    def ticks(self, seconds: float) -> int:
+        """A time in ticks."""
+        return round(seconds * self.ticks_per_second)
+
+
+class Unsent(NamedTuple):
+    """What is left of an epoch on some arcs: the packets, and the tick at which the last leaves."""
+
+    arcs: tuple[int, ...]
+    packets: float
+    until: int
 
 
 class Traffic(typing.Protocol):
@@ -62,27 +90,35 @@ class Traffic(typing.Protocol):
     def next_symbol(self, epoch: Epoch) -> int:
         """The number of the session's first symbol after an epoch that has ended."""
 
-    def draining(self, epoch: Epoch) -> Mapping[int, int]:
-        """For each channel, about when an epoch that has ended will have stopped using it."""
-
-    def counts(self, epoch: Epoch) -> Mapping[str, int]:
-        """Running totals of this kind of traffic's own."""
+    def unsent(self, epoch: Epoch) -> list[Unsent]:
+        """Roughly what an epoch that has ended still has under way. It is empty once it is over."""
 
     def flush(self) -> None:
         """Report the deliveries and transmissions so far."""
 
 
 class Protocol(typing.Protocol):
-    """One way for nodes to carry a plan.
+    """One way for nodes to carry a plan."""
 
-    threshold: the share of the offered rate that a receiver must decode.
-    slack: a short window may be off, without fault, by this share of a full window's data.
-    seconds_per_hop: of wall time, roughly.
-    """
+    @property
+    def threshold(self) -> float:
+        """The share of the offered rate that a receiver must decode."""
 
-    threshold: float
-    slack: float
-    seconds_per_hop: float
+    @property
+    def slack(self) -> float:
+        """A short window may be off, without fault, by this share of a full window's data."""
+
+    @property
+    def seconds_per_hop(self) -> float:
+        """Of wall time, roughly."""
+
+    @property
+    def sends_back(self) -> bool:
+        """Whether packets also travel against the planned arcs."""
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What its nodes know without being sent it."""
 
     def header_size(self, code: Code | Rlnc) -> int:
         """The bytes that it adds to each packet."""

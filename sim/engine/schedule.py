@@ -2,21 +2,25 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 from planner.common.errors import InputError
-from planner.common.limits import MAX_BYTES_IN_FLIGHT, MAX_PACKET_HOPS
 from planner.common.units import format_time, significant
 from planner.decisions import Decisions
 from planner.fields.field import Field
+from sim.engine.effort import Effort
 from sim.engine.links import DEFAULT_QUEUE
+from sim.engine.loss import burstiness
 from sim.engine.options import SimulationOptions
 from sim.engine.protocol import Protocol
+from sim.engine.stages import as_link, stages, way_back
 from sim.engine.timing import SessionTiming, offers
 
 _DEFAULT_PERIODS = 200
-_QUICK, _BEARABLE, _SLOW = 5.0, 20.0, 60.0  # seconds of wall time
+_PATIENCE = 10_000  # latencies, for which a protocol may wait for a silent node after the end
+_MARGIN = 100  # times the run, that ticks can count in 64 bits
+_QUICK, _BEARABLE = 5.0, 20.0  # seconds of wall time
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,8 @@ class Schedule:
 
     field: one whose layout of payloads suits every code of the run.
     channels: those that any plan uses.
-    wall_time: a rough guess at how long the run takes to compute.
+    aftermath: how long packets may go on moving after the end.
+    header_size: the method's own and `simulation.header` together.
     """
 
     protocol: Protocol
@@ -36,9 +41,37 @@ class Schedule:
     packet_size: int
     header_size: int
     channels: Sequence[int]
-    ticks_per_second: float
-    wall_time: float
-    notes: Sequence[str]
+    aftermath: float
+    remarks: Sequence[str]
+
+    @cached_property
+    def ticks_per_second(self) -> float:
+        """As fine as leaves a wide margin."""
+        longest = _MARGIN * (self.starts[-1] + self.aftermath)
+        return 10.0 ** min(math.floor(math.log10(4e18 / longest)), 22)
+
+    @cached_property
+    def effort(self) -> Effort:
+        """What it takes to compute."""
+        spans = zip(self.starts, self.starts[1:], self.timings, strict=False)
+        hops = sum((end - start) * one.hops for start, end, each in spans for one in each.values())
+        memory = max(sum(one.memory for one in each.values()) for each in self.timings)
+        return Effort(hops, hops * _cost(self.protocol, self.packet_size), memory)
+
+    @property
+    def notes(self) -> list[str]:
+        """What is worth knowing beforehand. A run that is past the limits is refused here."""
+        return [*self.remarks, *self.effort.warnings()]
+
+    def stretched(self, times: float, wall_time: float) -> "Schedule":
+        """With its last phase so many times as long, as far as so much wall time allows."""
+        *_, start, end = self.starts
+        hops = sum(each.hops for each in self.timings[-1].values())
+        affordable = (wall_time - self.effort.seconds) / (
+            hops * _cost(self.protocol, self.packet_size)
+        )
+        length = min(times * (end - start), end - start + max(affordable, 0))
+        return replace(self, starts=[*self.starts[:-1], start + significant(length, 2)])
 
     @cached_property
     def sessions(self) -> list[str]:
@@ -63,7 +96,7 @@ def make_schedule(
     phases: Sequence[tuple[float, Decisions]],
     protocol: Protocol,
     options: SimulationOptions,
-    file_size: int = 0,
+    file_size: int | None = None,
 ) -> Schedule:
     """Schedule plans that take over at these times. The first session sends a file of this size."""
     starts, plans = [start for start, _ in phases], [plan for _, plan in phases]
@@ -77,41 +110,51 @@ def make_schedule(
     headers = set(map(protocol.header_size, codes)) or {0}
     if len(headers) > 1:
         raise InputError("The sessions' headers differ. Give them the same field and generation.")
-    header_size = headers.pop()
-    offered = (offers(plan, packet_size, packet_size + header_size, options.load) for plan in plans)
+    header_size = headers.pop() + options.header
+    sizes, bursts = (
+        (packet_size, packet_size + header_size),
+        cache(partial(burstiness, options.loss_model)),
+    )
+    offered = (offers(plan, sizes, options.load, bursts) for plan in plans)
     timed = [{each.plan.session.name: protocol.timing(each) for each in own} for own in offered]
-    cost = protocol.seconds_per_hop * max(packet_size / 1024, 1)
+    cost = _cost(protocol, packet_size)
     end = options.duration or _default_end(starts, timed[-1], options.replan_delay, cost)
-    if file_size and (needed := _end_of_file(starts, plans, timed, 8 * file_size, options)) > end:
-        if options.duration:
+    if file_size is not None:
+        needed = _end_of_file(starts, plans, timed, 8 * max(file_size, 1), options)
+        if options.duration and needed > end:
             notes.append(f"The run lasts {format_time(needed)}, so that the whole file is sent.")
-        end = needed
-    starts.append(end)
-    spans = zip(starts, starts[1:], timed, strict=False)
-    hops = sum(
-        (end - start) * timing.hops for start, end, each in spans for timing in each.values()
-    )
-    notes += _check_size(hops, timed, cost)
-    channels = sorted(
-        {channel for each in timed for timing in each.values() for channel in timing.load}
-    )
-    longest = (end + options.replan_delay + max(map(_latency, timed))) * max(options.load, 1)
-    longest += _longest_wait(plans, channels, 8 * (packet_size + header_size))
-    # As fine as leaves a wide margin in 64 bits.
-    ticks_per_second = 10.0 ** min(math.floor(math.log10(4e16 / longest)), 22)
+        end = (
+            needed if needed > end or (needed and len(plans) == 1 and not options.duration) else end
+        )
+    channels, latency = _channels(timed, protocol.sends_back), max(map(_latency, timed))
+    aftermath = _longest_wait(plans, channels, 8 * sizes[1]) + _PATIENCE * latency / _MARGIN
     return Schedule(
-        protocol,
-        plans,
-        timed,
-        starts,
-        field,
-        packet_size,
-        header_size,
-        channels,
-        ticks_per_second,
-        hops * cost,
-        notes,
+        protocol=protocol,
+        plans=plans,
+        timings=timed,
+        starts=[*starts, end],
+        field=field,
+        packet_size=packet_size,
+        header_size=header_size,
+        channels=channels,
+        aftermath=(options.replan_delay + latency) * max(options.load, 1) + aftermath,
+        remarks=notes,
     )
+
+
+def _cost(protocol: Protocol, packet_size: int) -> float:
+    return protocol.seconds_per_hop * max(packet_size / 1024, 1)
+
+
+def _channels(timed: Sequence[Mapping[str, SessionTiming]], both_ways: bool) -> list[int]:
+    used: set[int] = set()
+    for timing in (timing for each in timed for timing in each.values()):
+        used |= timing.load.keys()
+        if both_ways:
+            used |= {
+                channel for channel, _ in stages(timing.network, way_back(timing.streams.load))
+            }
+    return sorted(used)
 
 
 def _common_field(fields: set[Field]) -> Field:
@@ -170,31 +213,9 @@ def _end_of_file(
     return 0.0
 
 
-def _check_size(
-    hops: float, timed: Sequence[Mapping[str, SessionTiming]], cost: float
-) -> list[str]:
-    """Refuse a run that is past the limits, and warn of one that is slow."""
-    in_flight = max(
-        sum(p.rate * max(p.departures, default=0) / 8 for p in e.values()) for e in timed
-    )
-    excess = max(hops * cost / _BEARABLE, 4 * in_flight / MAX_BYTES_IN_FLIGHT, 10)
-    scale = 10 ** -math.ceil(math.log10(excess))
-    remedy = (
-        f"Scale the capacities down with --set network.scale={scale:g}, "
-        "or shorten simulation.duration."
-    )
-    if hops > MAX_PACKET_HOPS or in_flight > MAX_BYTES_IN_FLIGHT:
-        raise InputError(
-            f"The run needs {hops:.2g} packet-hops and {in_flight / 2**30:.2g} GiB in flight. The "
-            f"limits are {MAX_PACKET_HOPS:.0e} and {MAX_BYTES_IN_FLIGHT >> 30} GiB. {remedy}"
-        )
-    if hops * cost < _SLOW:
-        return []
-    return [f"{hops:,.0f} packet-hops may take about {hops * cost / 60:,.0f} min. {remedy}"]
-
-
 def _longest_wait(plans: Sequence[Decisions], channels: Sequence[int], packet_bits: int) -> float:
-    links = (plan.network.links[channel // 2] for plan in plans for channel in channels)
+    networks = {id(plan.network): plan.network for plan in plans}.values()
+    links = (as_link(network, channel) for network in networks for channel in channels)
     return max(
         (
             (min(link.queue or DEFAULT_QUEUE, 10**7) + 1) * packet_bits / link.capacity

@@ -1,21 +1,22 @@
 """One continuous simulation: SimPy processes that follow the phases and switch between plans."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
 
 import numpy as np
 import simpy
 
 from planner.common.arrays import Bytes, Records
+from planner.common.units import significant
+from planner.network.loads import fullness
 from sim.engine.content import Content
 from sim.engine.handover import Handover
 from sim.engine.links import Links
-from sim.engine.meter import Member, Meter
+from sim.engine.logs import PhaseLog, Taps
+from sim.engine.meter import Meter
 from sim.engine.options import SimulationOptions
 from sim.engine.protocol import Epoch, World
-from sim.engine.records import NEVER
+from sim.engine.records import BUFFER, DOWN, LEDGER, NEVER
 from sim.engine.schedule import Schedule
 from sim.engine.timing import SessionTiming
 
@@ -25,39 +26,11 @@ _MOST_BINS = 400
 _PROGRESS_INTERVAL, _MOST_STEPS = 0.1, 1000  # seconds of wall time, and in all
 
 
-@dataclass(frozen=True)
-class Taps:
-    """Where a simulation reports as it goes.
-
-    trace: takes TRANSMISSION records, in the order of their starts.
-    payloads: takes a receiver, the number of a packet of the file, and decoded packets from there.
-    progress: takes the share of the run that is done.
-    """
-
-    trace: Callable[[Records], None] | None = None
-    payloads: Callable[[str, int, Bytes], None] | None = None
-    progress: Callable[[float], None] | None = None
-
-
-@dataclass
-class PhaseLog:
-    """What was seen in one phase, apart from the deliveries.
-
-    steady_from: the tick from which the rates should be steady.
-    epochs: each session's, once the phase's plan has taken over.
-    channels: each channel's counts in the phase; `use` is its busy share of the steady state.
-    counts: for each session, its traffic's own totals.
-    """
-
-    steady_from: int = NEVER
-    epochs: dict[str, Epoch] = field(default_factory=dict)
-    channels: Records = field(default_factory=lambda: np.zeros(0))
-    use: Records = field(default_factory=lambda: np.zeros(0))
-    counts: dict[str, Counter[str]] = field(default_factory=dict)
-
-
 class Simulation:
-    """Runs a schedule. Afterwards `meter` and `logs` hold what was measured."""
+    """Runs a schedule. Afterwards `meter` and `logs` hold what was measured.
+
+    file_progress: for each receiver, its symbols of the file, and the tick of the last.
+    """
 
     def __init__(
         self,
@@ -66,7 +39,7 @@ class Simulation:
         taps: Taps,
         file: bytes = b"",
     ) -> None:
-        self.schedule, self._taps = schedule, taps
+        self.schedule, self.options, self._taps = schedule, options, taps
         self.starts = [schedule.ticks(start) for start in schedule.starts]
         self._replan_delay = schedule.ticks(options.replan_delay)
         plans, seed = schedule.plans, schedule.plans[0].options.seed
@@ -88,26 +61,31 @@ class Simulation:
             [(start, plan.network) for start, plan in zip(self.starts, plans, strict=False)],
             schedule.channels,
             schedule.ticks_per_second,
-            8 * (schedule.packet_size + schedule.header_size),
+            schedule.packet_size + schedule.header_size,
             options.loss_model,
             seed,
             taps.trace,
         )
         self._content = Content(schedule.field, schedule.packet_size, seed, file)
-        self._world = world = World(
+        self._world = World(
             self._clock,
             schedule.ticks_per_second,
             self._links,
             self._content,
             seed,
+            options,
+            np.zeros(len(schedule.sessions), LEDGER),
+            np.zeros(len(plans[0].network.nodes), BUFFER),
             self.meter.record,
             self._pass_payloads,
         )
-        self._traffic = schedule.protocol.traffic(world)
-        self._epochs: list[Epoch] = []
+        self._traffic = schedule.protocol.traffic(self._world)
+        self._sent: dict[
+            Epoch, int
+        ] = {}  # by the last phase's end, of the epochs that are not over
         self._latest: dict[str, Epoch] = {}
         self._receivers: list[str] = []  # by sink
-        self._seen: dict[Epoch, Counter[str]] = {}
+        self.file_progress: dict[str, tuple[int, int]] = {}
 
     def run(self) -> None:
         """Send until the end, and then let everything in flight arrive."""
@@ -118,11 +96,16 @@ class Simulation:
         self._close_phase(len(self.logs) - 1)
         self._links.flush_trace(0, NEVER)
 
+    def since(self, phase: int, tick: int) -> float | None:
+        """The seconds from a phase's start until a tick, unless that never comes."""
+        seconds = max(tick - self.starts[phase], 0) / self.schedule.ticks_per_second
+        return None if tick == NEVER else significant(seconds, 9)
+
     def _until(self, tick: int) -> simpy.Event:
         return self._clock.timeout(max(tick - self._clock.now, 0))
 
     def _report_progress(self, report: Callable[[float], None]) -> Process:
-        steps = min(math.ceil(self.schedule.wall_time / _PROGRESS_INTERVAL), _MOST_STEPS)
+        steps = min(math.ceil(self.schedule.effort.seconds / _PROGRESS_INTERVAL), _MOST_STEPS)
         for step in range(1, steps + 1):
             yield self._until(self.starts[-1] * step // steps)
             report(step / steps)
@@ -130,7 +113,6 @@ class Simulation:
     def _follow_phases(self) -> Process:
         for phase, log in enumerate(self.logs):
             self._links.enter_phase(phase)
-            self._excuse_losses(phase)
             self._clock.process(self._take_over(phase))
             start, end = self.starts[phase : phase + 2]
             yield self._until((start + end) // 2)
@@ -142,16 +124,9 @@ class Simulation:
                 self._close_phase(phase)
 
     def _work_done(self) -> Records:
-        channels = self._links.channels
+        self._links.catch_up(int(self._clock.now))
+        channels = self._links.channels[self.schedule.channels]
         return channels["busy"] - np.maximum(channels["busy_until"] - self._clock.now, 0)
-
-    def _excuse_losses(self, phase: int) -> None:
-        """What a code loses once a link of its own fails or slows is no fault."""
-        weakened, excused_from = self._links.weakened(phase), self.meter.sinks["excused_from"]
-        for epoch in self._epochs if weakened else ():
-            if not weakened.isdisjoint(epoch.timing.load):
-                sinks = list(epoch.sinks.values())
-                excused_from[sinks] = np.minimum(excused_from[sinks], self.starts[phase])
 
     def _switch(self, phase: int) -> int:
         """When a phase's plan takes over."""
@@ -160,18 +135,22 @@ class Simulation:
     def _take_over(self, phase: int) -> Process:
         yield self._until(self._switch(phase))
         log, timings = self.logs[phase], self.schedule.timings[phase]
-        handover = Handover(self._world, self._traffic, self._epochs)
-        for name, timing in timings.items():
+        ended = (epoch for epoch in self._sent if epoch.end <= self._clock.now)
+        handover = Handover(self._world, {epoch: self._traffic.unsent(epoch) for epoch in ended})
+        for place, (name, timing) in enumerate(timings.items()):
             running = self._latest.get(name)
             if running and running.end > self._clock.now:
                 log.epochs[name] = running
-            elif epoch := self._begin(phase, timing, handover.soonest_start(timing)):
+            elif epoch := self._begin(phase, timing, handover, place / len(timings)):
                 log.epochs[name] = self._latest[name] = epoch
         begun = max([int(self._clock.now), *(epoch.start for epoch in log.epochs.values())])
         # Receivers deliver in order, so they also wait for the old codes' last generations.
         filled = begun + self.schedule.ticks(self.schedule.latency(phase))
         log.steady_from = max(filled, handover.delivered_by)
         self._open_windows(phase)
+        outdated = phase + 1 < len(self.logs) and self.starts[phase + 1] <= self._clock.now
+        calm = dict.fromkeys(handover.clear_at, log.steady_from)
+        self._links.excuse_drops(calm, NEVER if outdated else log.steady_from)
 
     def _open_windows(self, phase: int) -> None:
         """Measure in whole periods from when the phase is steady, or else over its second half."""
@@ -185,22 +164,22 @@ class Simulation:
                     tally = self.meter.tally(phase, (name, receiver))
                     tally["opens"], tally["closes"] = closes - periods * epoch.period, closes
 
-    def _begin(self, phase: int, timing: SessionTiming, start: int) -> Epoch | None:
-        """Start an epoch that lasts until the session's code changes, unless that is too soon."""
-        name, end, last = timing.plan.session.name, self.starts[-1], True
-        for later in range(phase + 1, len(self.logs)):
-            then = self.schedule.timings[later].get(name)
-            if not then or (then.streams, then.code) != (timing.streams, timing.code):
-                goes_on = any(s.session.name == name for s in self.schedule.plans[later].sessions)
-                end, last = self._switch(later) if goes_on else self.starts[later], False
-                break
+    def _begin(
+        self, phase: int, timing: SessionTiming, handover: Handover, offset: float
+    ) -> Epoch | None:
+        """Start an epoch, unless it would end too soon.
+
+        Each session starts at its own `offset` into a period, so that they do not send in step.
+        """
+        name, (end, last) = timing.plan.session.name, self._end_of(phase, timing)
+        period = math.ceil(timing.period * self.schedule.ticks_per_second)
+        start = handover.soonest_start(timing) + int(offset * period)
         session, before = self.schedule.sessions.index(name), self._latest.get(name)
         first_symbol = self._traffic.next_symbol(before) if before else 0
         file_rows = self._content.file_rows if session == 0 else 0
         least_symbols = file_rows if last else 0
         if start >= end and first_symbol >= least_symbols:
             return None
-        period = math.ceil(timing.period * self.schedule.ticks_per_second)
         receivers = list(timing.streams.paths)
         numbers = self.meter.add_sinks([(name, node) for node in receivers], period)
         self._receivers += receivers
@@ -208,37 +187,56 @@ class Simulation:
         epoch = Epoch(
             timing, session, start, end, period, first_symbol, least_symbols, file_rows, sinks
         )
-        self._epochs.append(epoch)
+        self._sent[epoch] = 0
         self._traffic.start(epoch)
-        # A plan that was already out of date when it took over.
-        for later in range(phase + 1, len(self.logs)):
-            if self.starts[later] <= self._clock.now:
-                self._excuse_losses(later)
         return epoch
+
+    def _end_of(self, phase: int, timing: SessionTiming) -> tuple[int, bool]:
+        """When a session's code changes or a link jams under it, and whether the run ends then."""
+        name, plans = timing.plan.session.name, self.schedule.plans
+        for later in range(phase + 1, len(self.logs)):
+            then = self.schedule.timings[later].get(name)
+            changed = not then or (then.streams, then.code) != (timing.streams, timing.code)
+            if changed or not self._jammed(later).isdisjoint(timing.load):
+                goes_on = any(each.session.name == name for each in plans[later].sessions)
+                return self._switch(later) if goes_on else self.starts[later], False
+        return self.starts[-1], True
+
+    def _jammed(self, phase: int) -> set[int]:
+        """The channels that slow down to less than the plan before put on them."""
+        if not (slowed := self._links.slowed(phase)):
+            return slowed
+        before, now = self.schedule.plans[phase - 1 : phase + 1]
+        shares = fullness(now.network, [each.carried for each in before.sessions])
+        return {channel for channel in slowed if shares.get(channel, 0) > 1}
 
     def _close_phase(self, phase: int) -> None:
         self._traffic.flush()
-        log, channels = self.logs[phase], self._links.channels
-        log.channels = channels.copy()
-        for name in ("packets", "losses", "drops", "peak_queue"):
-            channels[name] = 0
-        for epoch in self._epochs:
-            totals = Counter({"sent": self._traffic.sent(epoch), **self._traffic.counts(epoch)})
-            added = totals - self._seen.get(epoch, Counter())
-            self._seen[epoch] = totals
-            name = self.schedule.sessions[epoch.session]
-            log.counts.setdefault(name, Counter()).update(added)
-            for member in self._members[phase] if added["sent"] else ():
-                if member[0] == name and member[1] not in epoch.sinks:
-                    self._miss(phase, member, added["sent"], epoch.timing.symbols)
+        log, channels, world = self.logs[phase], self._links.channels, self._world
+        log.channels, log.ledgers = channels[self.schedule.channels], world.ledgers.copy()
+        log.buffers = world.buffers["peak"].copy()
+        channels[["packets", "losses", "drops", "peak_queue"]] = 0
+        world.ledgers[:], world.buffers["peak"] = 0, 0
+        for epoch, before in list(self._sent.items()):
+            self._sent[epoch] = self._traffic.sent(epoch)
+            self._count_missed(phase, epoch, self._sent[epoch] - before)
+            if epoch.end < self.starts[phase] and not self._traffic.unsent(epoch):
+                del self._sent[epoch]
+        last = phase + 1 == len(self.logs)
+        self.meter.sum_up(phase, self.meter.members if last else self._members[phase + 1])
 
-    def _miss(self, phase: int, member: Member, symbols: int, generation_size: int) -> None:
+    def _count_missed(self, phase: int, epoch: Epoch, symbols: int) -> None:
         """Count what was sent while a member was cut off, or waiting for the new plan."""
-        tally = self.meter.tally(phase, member)
-        tally["lost"] += symbols
-        tally["excused"] += symbols
-        tally["lost_generations"] += symbols // generation_size
+        name = self.schedule.sessions[epoch.session]
+        for session, node in self._members[phase] if symbols > 0 else ():
+            if session == name and node not in epoch.sinks:
+                tally = self.meter.tally(phase, (session, node))
+                tally["lost"][DOWN] += symbols
+                tally["generations"] += symbols // epoch.timing.symbols
+                tally["lost_generations"] += symbols // epoch.timing.symbols
 
-    def _pass_payloads(self, sink: int, symbol: int, rows: Bytes) -> None:
+    def _pass_payloads(self, time: int, sink: int, symbol: int, row: Bytes) -> None:
+        node = self._receivers[sink]
+        self.file_progress[node] = self.file_progress.get(node, (0, 0))[0] + 1, time
         if self._taps.payloads:
-            self._taps.payloads(self._receivers[sink], symbol, self._content.payloads(rows))
+            self._taps.payloads(node, symbol, self._content.payloads(row[None]))

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
-from sim.results.result import PhaseResult, Result
+from sim.results.measurements import PhaseResult
+from sim.results.result import Result
 
 _MOST_LISTED, _MOST_SHOWN = 12, 8  # phases
 

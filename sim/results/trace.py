@@ -9,18 +9,21 @@ from pathlib import Path
 from planner.common.arrays import Records
 from planner.common.files import replacing
 from planner.common.tables import csv_cell
-from sim.engine.links import ARRIVES
-from sim.engine.records import NONE
+from sim.engine.records import ARRIVES, KINDS, NONE
 from sim.engine.schedule import Schedule
 
-_COLUMNS = "start_s end_s from to bytes session link stream generation arrived"
+_COLUMNS = "start_s end_s from to bytes session link stream generation arrived kind"
 
 
 @contextmanager
-def tracing(path: str | Path, schedule: Schedule) -> Iterator[Callable[[Records], None]]:
+def tracing(
+    path: str | Path | None, schedule: Schedule
+) -> Iterator[Callable[[Records], None] | None]:
     """Yield a function that writes TRANSMISSION records. The file appears once the block ends."""
+    if path is None:
+        yield None
+        return
     network, per_second = schedule.plans[0].network, schedule.ticks_per_second
-    size = schedule.packet_size + schedule.header_size
     sessions = [csv_cell(name) for name in schedule.sessions]
 
     @cache
@@ -33,7 +36,12 @@ def tracing(path: str | Path, schedule: Schedule) -> Iterator[Callable[[Records]
         yield lambda rows: writer.writerows(
             (
                 *(start / per_second, end / per_second, *ends(arc), size, sessions[session]),
-                *(arc // 2, "" if stream == NONE else stream, generation, int(fate == ARRIVES)),
+                *(
+                    arc // 2,
+                    "" if stream == NONE else stream,
+                    "" if generation == NONE else generation,
+                ),
+                *(int(fate == ARRIVES), KINDS[kind]),
             )
-            for start, end, arc, session, stream, generation, fate in rows.tolist()
+            for start, end, arc, session, stream, generation, fate, size, kind in rows.tolist()
         )

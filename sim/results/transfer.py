@@ -1,6 +1,7 @@
 """Sending a file, and keeping each receiver's decoded copy."""
 
 import hashlib
+import math
 import re
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,9 @@ from planner.common.arrays import Bytes
 from planner.common.errors import InputError
 from planner.common.files import make_folder
 from planner.common.text import read_bytes
+from sim.engine.simulation import Simulation
+from sim.results.measurements import FileResult
+from sim.results.receivers import tidy
 
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%]|^\.|[. ]$')
 _DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")  # on Windows
@@ -76,3 +80,21 @@ class Transfer:
         """Remove what is left in the scratch folder."""
         if self._scratch:
             self._scratch.cleanup()
+
+
+def read_completion(run: Simulation, size: int) -> FileResult:
+    """When each receiver had the file, beside the least time that the optimal rates allow."""
+    schedule, bits, bound = run.schedule, 8.0 * size, None
+    name, ends = schedule.sessions[0], [*schedule.starts[1:-1], math.inf]
+    for plan, start, end in zip(schedule.plans, schedule.starts, ends, strict=False):
+        rate = sum(each.optimal_rate for each in plan.sessions if each.session.name == name)
+        if rate and bound is None:
+            bound = tidy(start + bits / rate) if start + bits / rate <= end else None
+            bits -= rate * (end - start)
+    whole = -(-size // schedule.packet_size)
+    completion = {}
+    for session, node in run.meter.members:
+        count, tick = run.file_progress.get(node, (0, 0))
+        if session == name:
+            completion[node] = run.since(0, tick) if count == whole else None
+    return FileResult(size, bound, completion)

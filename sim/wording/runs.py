@@ -2,8 +2,22 @@
 
 from collections.abc import Sequence
 
-from planner.common.units import format_time
-from sim.results.result import LinkResult, Result, SessionResult
+from planner.common.errors import some_of
+from planner.common.units import format_rate, format_time
+from planner.plan import Plan
+from sim.results.measurements import (
+    FileResult,
+    LinkResult,
+    NodeLimitResult,
+    PhaseResult,
+    ReceiverResult,
+    SessionResult,
+)
+from sim.results.result import Result
+from sim.wording.quantities import rate, seconds
+
+Queue = LinkResult | NodeLimitResult
+STEP_TITLES = ("Where the optimum went", "Leaves", "Of the optimum")
 
 
 def effort(result: Result) -> str:
@@ -14,23 +28,105 @@ def effort(result: Result) -> str:
 
 def grounds(result: Result) -> Sequence[str]:
     """Why a run got its verdict."""
-    passed = "Every receiver that was measured decoded at the predicted rate, with no wrong byte."
+    sessions = [each for phase in result.phases for each in phase.sessions]
+    if any(each.status == "pass" for session in sessions for each in session.receivers.values()):
+        passed = (
+            "Every receiver that was measured decoded at the predicted rate, with no wrong byte."
+        )
+    else:
+        passed = "Every receiver has the whole file, with no wrong byte."
     return result.reasons or [passed]
 
 
-def link_name(link: LinkResult) -> str:
-    """A half-duplex link, or one direction of another."""
-    return f"{link.tail} {'–' if link.duplex == 'half' else '→'} {link.head}"
+def link_name(queue: Queue) -> str:
+    """A half-duplex link, one direction of another, or a node's limit."""
+    if isinstance(queue, NodeLimitResult):
+        return f"{queue.limit} of {queue.node}"
+    return f"{queue.tail} {'–' if queue.duplex == 'half' else '→'} {queue.head}"
 
 
-def busiest_first(links: Sequence[LinkResult]) -> list[LinkResult]:
-    """Links with drops, and then the fullest."""
-    return sorted(links, key=lambda link: (-link.drops, -round(link.utilisation, 2)))
+def busiest_first(phase: PhaseResult) -> list[Queue]:
+    """The links and limits with drops, and then the fullest."""
+    queues: list[Queue] = [*phase.node_limits, *phase.links]
+    return sorted(queues, key=lambda each: (-each.drops, -round(each.utilisation, 2)))
+
+
+def losses(queue: Queue) -> int:
+    """The packets that were lost on the way."""
+    return queue.losses if isinstance(queue, LinkResult) else 0
+
+
+def measured(receiver: ReceiverResult) -> str:
+    """A rate, with its interval if that shows."""
+    middle, (_, high) = receiver.measured_rate, receiver.measured_interval_rate or (0.0, 0.0)
+    if middle and high > 1.0005 * middle:
+        return f"{format_rate(middle)} ± {high / middle - 1:.1%}"
+    return rate(middle)
+
+
+def lost(receiver: ReceiverResult) -> str:
+    """Lost bytes, with their causes."""
+    return f"{receiver.lost_bytes:,}" + f" ({', '.join(receiver.lost_to)})" * bool(receiver.lost_to)
 
 
 def overhead(session: SessionResult) -> str:
-    """What RLNC spends on other things than new payload."""
-    share = (session.redundant_packets or 0) / (session.arrived_packets or 1)
+    """Where the capacity went, unless all of it went to payload."""
+    if session.link_bytes is None:  # a result of a release that did not count it
+        share = (session.redundant_packets or 0) / (session.arrived_packets or 1)
+        text = f"headers {session.header_overhead:.1%}, packets with nothing new {share:.1%}."
+        return text * bool(session.arrived_packets)
+    shares = ", ".join(
+        f"{name} {share:.1%}" for name, share in session.link_bytes.shares().items() if share
+    )
+    return f"{shares}." * bool(session.link_bytes.largest_overhead())
+
+
+def steps(plan: Plan, session: SessionResult) -> list[tuple[str, str, str]]:
+    """From the optimum down to what was measured, where headers or headroom take a part."""
+    whole, headroom = plan.session(session.name).planned_rate or 0.0, plan.options.headroom
+    if not whole or (not headroom and session.planned_rate >= whole):
+        return []
+    net = whole * (1 - session.header_overhead)
+    found = {
+        "Optimum": session.optimal_rate,
+        "Rounding": min(whole / (1 - headroom), session.optimal_rate),
+        "Headroom": whole,
+        "Headers": net,
+    }
+    if abs(session.offered_rate / net - 1) > 1e-4:
+        found["Offered, after repairs, feedback and load"] = session.offered_rate
+    rows = [*found.items(), ("Measured", session.measured_rate)]
+    return [
+        (step, rate(left), "" if left is None else f"{left / session.optimal_rate:.1%}")
+        for step, left in rows
+    ]
+
+
+def size(count: float) -> str:
+    """Bytes, to three digits."""
+    factor, unit = next(
+        each
+        for each in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "B"))
+        if count >= each[0] * 0.9995 or each[0] == 1
+    )
+    return f"{count / factor:.3g} {unit}"
+
+
+def buffers(phases: Sequence[PhaseResult], most: int = 4) -> str:
+    """The most that nodes had to hold, the largest first."""
+    peaks: dict[str, int] = {}
+    for node, count in (item for phase in phases for item in phase.peak_buffer_bytes.items()):
+        peaks[node] = max(peaks.get(node, 0), count)
+    return some_of(
+        [f"{node} {size(peaks[node])}" for node in sorted(peaks, key=lambda n: -peaks[n])], most
+    )
+
+
+def completion(file: FileResult) -> str:
+    """When the receivers had a file, the slowest first."""
+    times = sorted(file.completion.items(), key=lambda item: -(item[1] or float("inf")))
+    each = [f"{node} {'never' if time is None else format_time(time)}" for node, time in times]
+    bound = f" At the optimal rate, the slowest needs at least {seconds(file.lower_bound)}."
     return (
-        f"Headers take {session.header_overhead:.1%}; {share:.1%} of packets brought nothing new."
+        f"{size(file.size_bytes)}, whole at: {some_of(each, 12)}.{bound * bool(file.lower_bound)}"
     )

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import planner
 import sim
+from sim.engine.logs import Taps
 from sim.engine.schedule import make_schedule
-from sim.engine.simulation import Simulation, Taps
+from sim.engine.simulation import Simulation
 from sim.protocols.catalogue import protocol_for
 from sim.scenario.sections.network import describe_link
 from sim.scenario.sections.sessions import describe_session
@@ -99,7 +100,7 @@ def test_members_that_stay_get_every_byte_once_and_in_order(seed):
     file, got = np.random.default_rng(seed).bytes(12_000_000), defaultdict(bytearray)
     schedule = make_schedule(
         [(p.start, plan) for p, plan in zip(result.phases, result.plans, strict=True)],
-        protocol_for(result.plans),
+        protocol_for(result.plans, scenario.simulation),
         scenario.simulation,
     )
     taps = Taps(payloads=lambda node, _, data: got[node].extend(data.tobytes()))

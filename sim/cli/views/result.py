@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 
+from planner.plan import Plan
 from sim.cli.terminal import say, show_first, show_table
 from sim.cli.views.network import show_assumptions, show_heading
 from sim.cli.views.plan import explain
 from sim.cli.views.timeline import show_timeline
-from sim.results.result import PhaseResult, Result
+from sim.results.measurements import PhaseResult
+from sim.results.result import Result
 from sim.wording import runs
 from sim.wording.quantities import rate, seconds
 
-_MOST_ROWS, _BUSIEST = 12, 4
+_MOST_ROWS, _BUSIEST, _MOST_SESSIONS = 12, 4, 4
 _VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 
 
@@ -18,11 +20,18 @@ def show_result(result: Result, said: Sequence[str]) -> None:
     """A run, ending in its verdict. The notes in `said` have been printed already."""
     show_heading(result.name, result.plans[0].network)
     if len(result.phases) == 1:
-        _show_phase(result.phases[0])
+        _show_phase(result.phases[0], result.plans[0])
         explain(result.plans[0])
     else:
         show_timeline(result)
         show_assumptions(result.plans[0].network)
+    if any(session.arrived_packets for phase in result.phases for session in phase.sessions):
+        for assumption in result.assumptions:
+            say(assumption, "Assumed: ", "dim")
+    if held := runs.buffers(result.phases):
+        say(f"{held}.", "Most held at a node: ")
+    if result.file:
+        say(runs.completion(result.file), "File: ")
     for note in result.notes:
         if note not in said:
             say(note, "Note: ", "yellow")
@@ -34,35 +43,50 @@ def show_result(result: Result, said: Sequence[str]) -> None:
         say(reason)
 
 
-def _show_phase(phase: PhaseResult) -> None:
+def _show_phase(phase: PhaseResult, plan: Plan) -> None:
     rates = [
         (s.name, *map(rate, (s.optimal_rate, s.planned_rate, s.measured_rate)))
         for s in phase.sessions
     ]
     show_table(("Session", "Optimal", "Planned", "Measured"), rates)
-    receivers = [
-        (
-            f"{session.name}: {node}" if len(phase.sessions) > 1 else node,
-            *(each.status, rate(each.measured_rate), seconds(each.mean_delay)),
-            *(f"{count:,}" for count in (each.decoded_bytes, each.wrong_bytes, each.lost_bytes)),
-        )
-        for session in phase.sessions
-        for node, each in session.receivers.items()
-    ]
-    receivers.sort(key=lambda row: row[1] == "pass")
-    titles = ("Receiver", "Status", "Measured", "Delay", "Decoded bytes", "Wrong", "Lost")
-    show_first(titles, receivers, _MOST_ROWS, words=2)
+    several = len(phase.sessions) > 1
+    for session in phase.sessions[:_MOST_SESSIONS]:
+        if steps := runs.steps(plan, session):
+            first, *others = runs.STEP_TITLES
+            show_table((f"{first} in {session.name}" if several else first, *others), steps)
+    _show_receivers(phase)
     links = [
-        (
-            runs.link_name(each),
-            f"{each.utilisation:.1%}",
-            each.peak_queue,
-            each.drops,
-            each.losses,
-        )
-        for each in runs.busiest_first(phase.links)
+        (runs.link_name(e), f"{e.utilisation:.1%}", e.peak_queue, e.drops, runs.losses(e))
+        for e in runs.busiest_first(phase)
     ]
     show_first(("Busiest links", "Use", "Peak queue", "Drops", "Losses"), links, _BUSIEST)
-    for session in phase.sessions:
-        if session.arrived_packets:
-            say(runs.overhead(session), f"RLNC in {session.name}: ")
+    for session in phase.sessions[:_MOST_SESSIONS]:
+        if uses := runs.overhead(session):
+            say(uses, f"Capacity{f' in {session.name}' * several}: ")
+
+
+def _show_receivers(phase: PhaseResult) -> None:
+    receivers = {
+        f"{session.name}: {node}" if len(phase.sessions) > 1 else node: each
+        for session in phase.sessions
+        for node, each in session.receivers.items()
+    }
+    ordered = sorted(receivers.items(), key=lambda item: item[1].status == "pass")
+    rows = [
+        (
+            name,
+            e.status,
+            runs.measured(e),
+            f"{e.decoded_bytes:,}",
+            f"{e.wrong_bytes:,}",
+            runs.lost(e),
+        )
+        for name, e in ordered
+    ]
+    titles = ("Receiver", "Status", "Measured", "Decoded bytes", "Wrong", "Lost")
+    show_first(titles, rows, _MOST_ROWS, words=2)
+    delays = [
+        (name, *map(seconds, (e.path_latency, e.mean_delay, e.p50_delay, e.p95_delay, e.p99_delay)))
+        for name, e in ordered
+    ]
+    show_first(("Delay", "Slowest path", "Mean", "Median", "95%", "99%"), delays, _MOST_ROWS)

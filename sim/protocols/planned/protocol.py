@@ -1,13 +1,14 @@
 """Planned codes as the engine sees them."""
 
-from collections.abc import Mapping
+import math
 from dataclasses import dataclass
 
 from planner.codes.code import Code, Rlnc
-from planner.streams.dependencies import stream_order
+from sim.engine.packets.driver import TRAIN
 from sim.engine.protocol import Traffic, World
 from sim.engine.timing import STEADY_PERIODS, Offer, SessionTiming
-from sim.protocols.planned.traffic import TRAIN, PlannedTraffic, planned_code
+from sim.protocols.planned.estimates import loss_variance, offsets, planned_code, restart_notice
+from sim.protocols.planned.traffic import PlannedTraffic
 
 
 @dataclass
@@ -18,36 +19,52 @@ class Planned:
     threshold = 0.99
     slack = 0.06
     seconds_per_hop = 3e-7
+    sends_back = False
+    assumptions = ("A node knows of a lost packet when it would have come.",)
 
     def header_size(self, code: Code | Rlnc) -> int:
         return 0
 
     def timing(self, offer: Offer) -> SessionTiming:
-        code, symbols = planned_code(offer), len(offer.streams.symbols)
-        period = offer.time_for(symbols)
-        last = max(_offsets(code, offer.slowest, period)[1], default=0)
-        return SessionTiming(
-            **vars(offer),
-            symbols=symbols,
-            period=period,
-            latency=last + (code.flush + 1) * period,
-            window=STEADY_PERIODS * period,
-            departures=_offsets(code, offer.fastest, period)[0],
-        )
+        return planned_timing(offer)
 
     def traffic(self, world: World) -> Traffic:
         return PlannedTraffic(world, self.train)
 
 
-def _offsets(
-    code: Code, latency: Mapping[int, float], period: float
-) -> tuple[list[float], list[float]]:
-    """When each stream's packet leaves and arrives, after the start of its generation."""
-    streams, order = code.streams.streams, stream_order(code.inputs)
-    leaves, arrives = [0.0] * len(streams), [0.0] * len(streams)
-    for _ in range(1 + min(len(code.lagged_streams), 8)):  # lagged inputs come from the last pass
-        for number in order:
-            inputs = (term for term in code.inputs[number] if term.kind == "stream")
-            leaves[number] = max([0.0, *(arrives[t.number] - t.lag * period for t in inputs)])
-            arrives[number] = leaves[number] + sum(latency[arc] for arc in streams[number].arcs)
-    return leaves, arrives
+def planned_timing(offer: Offer) -> SessionTiming:
+    """The timing of packets that are each sent once, as soon as they are made."""
+    code, symbols = planned_code(offer), len(offer.streams.symbols)
+    period = offer.time_for(symbols)
+    last = max(offsets(code, offer.slowest, period)[1], default=0)
+    departures, arrivals = offsets(code, offer.fastest, period)
+    mixed = (
+        each
+        for each, terms in zip(code.streams.streams, code.inputs, strict=True)
+        if len(terms) > 1
+    )
+    on_wires = sum(offer.fastest[arc] for stream in mixed for arc in stream.arcs) / symbols
+    latency = last + (code.flush + 1) * period
+    return SessionTiming(
+        **vars(offer),
+        symbols=symbols,
+        period=period,
+        latency=latency,
+        window=STEADY_PERIODS * period,
+        departures=departures,
+        variance=loss_variance(offer, period),
+        memory=offer.rate / 8 * (max(arrivals, default=0) + on_wires),  # copies share their bytes
+        notes_on_loss=_recovery(code, restart_notice(offer, period), math.ceil(latency / period)),
+    )
+
+
+def _recovery(code: Code, notice: int, latency: int) -> list[str]:
+    if code.restart:
+        return [
+            f"The code clears its memory every {code.restart:,} generations, so it recovers from a "
+            "loss within that many."
+        ]
+    return [
+        "The code clears its memory when its sources hear of a loss, so it recovers within "
+        f"{notice + 3 * latency:,} generations. That report is assumed to be reliable and free."
+    ] * bool(notice)

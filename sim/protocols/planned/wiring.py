@@ -9,8 +9,9 @@ from planner.codes.code import Code
 from planner.common.arrays import Ints, Records
 from planner.network.network import Network
 from planner.streams.streams import Term
+from sim.engine.packets.storage import rows, starts
 from sim.engine.records import NONE
-from sim.protocols.planned.state import ACTOR, BLIND_SINK, HOP, INPUT, MIXER, SINK, SOURCE, State
+from sim.protocols.planned.state import ACTOR, BLIND_SINK, INPUT, MIXER, SINK, SOURCE, Dataflow
 
 _CLOCK = Term("symbol", 0, coefficient=0)
 
@@ -21,62 +22,76 @@ class Wiring(NamedTuple):
     actors: Records
     inputs: Records
     consumers: Ints
-    hops: Records
     sinks: dict[str, int]
 
 
-def wire(network: Network, code: Code, sinks: Mapping[str, int], state: State) -> Wiring:
-    """Wire up a code, numbered to follow what `state` holds, as its next epoch."""
-    streams, base = code.streams, len(state.actors)
-    rows: list[tuple[int, int, int, int, int]] = []
+def wire(network: Network, code: Code, sinks: Mapping[str, int], flow: Dataflow) -> Wiring:
+    """Wire up a code, numbered to follow what `flow` holds, as its next epoch."""
+    streams, base, index = code.streams, len(flow.actors), network.node_index
+    actors: list[tuple[int, int, int, int, int]] = []
     inputs: list[tuple[int, int, int, int]] = []
-    hops: list[tuple[int, int]] = []
     first = {"symbol": 0, "stream": len(streams.symbols)}
 
-    def add(
-        kind: int, number: int, terms: Sequence[Term], arcs: Sequence[int] = (), delay: int = 0
-    ) -> None:
+    def add(kind: int, number: int, node: str, terms: Sequence[Term], delay: int = 0) -> None:
         if kind == MIXER and all(term.lag for term in terms):
             terms = [*terms, _CLOCK]  # or it would send a whole lag's packets at once
-        actor = base + len(rows)
+        actor = base + len(actors)
         inputs.extend((first[t.kind] + t.number, actor, t.coefficient, t.lag) for t in terms)
-        hops.extend((network.channel(arc), arc) for arc in arcs)
-        rows.append((kind, number, len(terms), len(arcs), delay))
+        actors.append((kind, number, index[node], len(terms), delay))
 
-    for number in range(len(streams.symbols)):
-        add(SOURCE, number, ())
+    for number, node in enumerate(streams.symbols):
+        add(SOURCE, number, node, ())
     for number, (stream, terms) in enumerate(zip(streams.streams, code.inputs, strict=True)):
-        add(MIXER, number, terms, stream.arcs)
+        add(MIXER, number, stream.head, terms)
     sink_actors = {}
-    for receiver, decoder in code.decoders.items():
-        if decoder:
-            first |= {"decoded": len(rows), "state": len(rows) + len(decoder.symbols)}
-            for terms in (*decoder.symbols, *decoder.state):
-                add(MIXER, NONE, terms)
-            decoded = [Term("decoded", number) for number in range(len(decoder.symbols))]
-            add(SINK, sinks[receiver], decoded, delay=decoder.delay)
+    for node, decoder in code.decoders.items():
+        if not decoder:
+            add(BLIND_SINK, sinks[node], node, streams.arrivals(node))
+        elif not decoder.state and all(map(is_copy, decoder.symbols)):
+            add(SINK, sinks[node], node, [terms[0] for terms in decoder.symbols], decoder.delay)
         else:
-            add(BLIND_SINK, sinks[receiver], streams.arrivals(receiver))
-        sink_actors[receiver] = base + len(rows) - 1
+            first |= {"decoded": len(actors), "state": len(actors) + len(decoder.symbols)}
+            for terms in (*decoder.symbols, *decoder.state):
+                add(MIXER, NONE, node, terms)
+            decoded = [Term("decoded", number) for number in range(len(decoder.symbols))]
+            add(SINK, sinks[node], node, decoded, decoder.delay)
+        sink_actors[node] = base + len(actors) - 1
 
-    actors, queues = np.zeros(len(rows), ACTOR), np.zeros(len(inputs), INPUT)
-    for name, column in zip(
-        ("kind", "number", "inputs", "hops", "delay"), np.array(rows).T, strict=True
-    ):
-        actors[name] = column
-    producers, queues["actor"], queues["coefficient"], queues["lag"] = np.array(inputs).T
-    queues["head"] = actors["successor"] = NONE
-    actors["epoch"] = len(state.epochs)
-    actors["consumers"] = np.bincount(producers, minlength=len(actors))
-    actors["missing"] = np.bincount(
-        queues["actor"][queues["lag"] == 0] - base, minlength=len(actors)
+    producers, takers, coefficients, lags = np.array(inputs).T
+    kinds, numbers, nodes, counts, delays = np.array(actors).T
+    consumers = np.bincount(producers, minlength=len(actors))
+    return Wiring(
+        rows(
+            ACTOR,
+            len(actors),
+            kind=kinds,
+            epoch=len(flow.epochs),
+            number=numbers,
+            node=nodes,
+            first_input=starts(counts, len(flow.inputs)),
+            inputs=counts,
+            first_consumer=starts(consumers, len(flow.consumers)),
+            consumers=consumers,
+            missing=np.bincount(takers[lags == 0] - base, minlength=len(actors)),
+            delay=delays,
+            successor=NONE,
+        ),
+        rows(
+            INPUT,
+            len(inputs),
+            actor=takers,
+            producer=base + producers,
+            coefficient=coefficients,
+            lag=lags,
+            position=-lags,
+            head=NONE,
+        ),
+        len(flow.inputs) + np.argsort(producers, kind="stable"),
+        sink_actors,
     )
-    for name, before in (
-        ("input", state.inputs),
-        ("consumer", state.consumers),
-        ("hop", state.hops),
-    ):
-        counts = actors[f"{name}s"]
-        actors[f"first_{name}"] = len(before) + np.cumsum(counts) - counts
-    consumers = len(state.inputs) + np.argsort(producers, kind="stable")
-    return Wiring(actors, queues, consumers, np.array(hops, dtype=HOP), sink_actors)
+
+
+def is_copy(terms: Sequence[Term]) -> bool:
+    """Whether a combination only passes on a packet that its node has had from elsewhere."""
+    only = terms[0] if len(terms) == 1 else _CLOCK
+    return only.kind in ("symbol", "stream") and only.coefficient == 1 and not only.lag

@@ -1,37 +1,64 @@
 """RLNC as the engine sees it."""
 
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
 from planner.codes.code import Code, Rlnc
+from planner.streams.streams import Stream
 from sim.engine.protocol import Traffic, World
-from sim.engine.timing import STEADY_PERIODS, Offer, SessionTiming
-from sim.protocols.rlnc.generations import WARM_UP, lead
-from sim.protocols.rlnc.traffic import RlncTraffic
+from sim.engine.timing import Offer, SessionTiming
+from sim.protocols.rlnc.quotas import find_quotas
+from sim.protocols.rlnc.traffic import RlncTiming, RlncTraffic
+from sim.protocols.routes.design import Design
+from sim.protocols.routes.protocol import Repairing
+from sim.protocols.spares import spares_for
 
-_REPAIRS = 8  # round trips in a window, since delivery stalls for one at each repair
+_FAILURES = 0.002  # of generations, under `redundancy: auto` with no feedback
+_NOTED = 0.98  # an offer that is cut to less than this share gets a note
 
 
-class RandomLinear:
-    """Nodes send random mixtures of a generation's packets."""
+@dataclass
+class RandomLinear(Repairing):
+    """Nodes send random mixtures of what they hold of a generation of `size` symbols."""
 
-    threshold = 0.90
-    slack = 0.25
-    seconds_per_hop = 4e-5
+    size: int = 64
+    seconds_per_hop = 3e-6
 
     def header_size(self, code: Code | Rlnc) -> int:
         assert isinstance(code, Rlnc)
         return code.header_size
 
     def timing(self, offer: Offer) -> SessionTiming:
-        assert isinstance(offer.code, Rlnc)
-        symbols, path = offer.code.generation, offer.longest_path()
-        period = offer.time_for(symbols)
-        return SessionTiming(
-            **vars(offer),
-            symbols=symbols,
-            period=period,
-            latency=2 * path + (WARM_UP + lead(offer, symbols)) * period,
-            window=max(STEADY_PERIODS * period, _REPAIRS * 2 * path),
-            departures=[0.0] * len(offer.streams.streams),
-        )
+        counts, symbols = Counter(offer.streams.streams), len(offer.streams.symbols)
+        planned = {stream: count / symbols for stream, count in counts.items()}
+        plain = Design(offer, self.options.feedback, self.header, planned, lambda _: 0.0)
+        crossings = [route.crossing(1 / route.survival - 1) for route in plain.routes]
+        quotas = find_quotas(offer.streams, self.size, np.array(crossings))
+        packets = dict(zip(counts, (quotas.counts.mean(axis=0) / self.size).tolist(), strict=True))
+        spares = {stream: self._spare(offer, stream, packets[stream]) for stream in counts}
+        design = Design(offer, self.options.feedback, self.header, packets, spares.__getitem__)
+        notes = []
+        if design.share < _NOTED * plain.share and not any(spares.values()):
+            notes.append(
+                f"Generations of {self.size} symbols fit only {design.share / plain.share:.0%} of "
+                f"the plan, since they cut across its {symbols} streams or must be started round a "
+                "cycle. Raise coding.generation for more."
+            )
+        timing = self.timed(design, self.size, 2 * quotas.chain, notes)
+        return RlncTiming(**vars(timing), quotas=quotas)
+
+    def _spare(self, offer: Offer, stream: Stream, share: float) -> float:
+        if self.options.redundancy != "auto":
+            return self.options.redundancy or 0.0
+        survival = offer.survival(stream.arcs)
+        if self.options.feedback != "none":
+            return 1 / survival - 1
+        bursts = max(map(offer.burstiness, offer.links(stream.arcs)))
+        quota = max(round(share * self.size), 1)
+        failures = _FAILURES / len(set(offer.streams.streams))
+        return spares_for(quota, survival, bursts, failures) / quota
 
     def traffic(self, world: World) -> Traffic:
-        return RlncTraffic(world)
+        return RlncTraffic(world, self.options, self.size)

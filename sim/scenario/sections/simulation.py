@@ -12,6 +12,7 @@ from sim.scenario.values import (
     Duration,
     Positive,
     Section,
+    Share,
     Time,
     about,
     choice,
@@ -26,12 +27,18 @@ _PLAN = PlanOptions()
 class SimulationSpec(Section):
     """The packets."""
 
-    duration: Duration | None = about("By default, long enough to measure the steady state.")
+    duration: Duration | None = about("By default, long enough to decide the verdict.")
     packet_size: Annotated[int, count(1, limits.MAX_PACKET_BYTES, parse_size)] = _PLAN.packet_size
     load: Positive = about("The offered rate over the planned rate.", 1.0)
     replan_delay: Time = about("From an event until the new plan takes over.", 0.0)
     loss_model: Annotated[LossName, choice(*get_args(LossName))] = "independent"
     burst: Positive | None = about("For gilbert-elliott: the mean packets lost in a row.")
+    header: Annotated[int, count(0, limits.MAX_PACKET_BYTES, parse_size)] = about(
+        "Bytes on every packet, besides a method's own.", 0
+    )
+    report_loss: Share = about(
+        "Feedback packets that are lost, besides those that links lose.", 0.0
+    )
     realistic: bool = about("Presets headers, feedback as packets, jitter and headroom.", False)
 
 
@@ -47,6 +54,8 @@ def simulation_options(spec: SimulationSpec) -> SimulationOptions:
         load=spec.load,
         replan_delay=spec.replan_delay,
         loss_model=loss_model,
+        header=spec.header,
+        report_loss=spec.report_loss,
     )
 
 
@@ -56,6 +65,7 @@ def describe_simulation(
     """The section that gives these options. A loss model from Python cannot be written in one."""
     simulation = {"duration": exact_time(duration), "packet_size": packet_size}
     simulation |= {"load": options.load, "replan_delay": exact_time(options.replan_delay)}
+    simulation |= {"header": options.header, "report_loss": options.report_loss}
     if isinstance(options.loss_model, GilbertElliott):
         simulation |= {"loss_model": "gilbert-elliott", "burst": options.loss_model.burst}
     return simulation

@@ -5,7 +5,6 @@ import pytest
 
 import planner
 import sim
-from sim.protocols.rlnc.span import Layout, Span
 from tests.support import EXPECTED, receivers, reference
 
 
@@ -42,17 +41,6 @@ def test_rlnc_fails_under_overload():
     assert sim.simulate(scenario).verdict == "fail"
 
 
-def test_a_relay_never_repeats_the_coefficients_that_it_received():
-    layout, rng = Layout(planner.Field(8), 4, 128), np.random.default_rng(1)
-    source, relay = Span(layout), Span(layout)
-    for symbol in range(4):
-        source.absorb(layout.systematic(symbol, np.full(128, symbol, np.uint8)))
-    received = source.mixture(rng)
-    assert relay.absorb(received)
-    assert not relay.absorb(received)
-    assert all((relay.mixture(rng)[:4] != received[:4]).any() for _ in range(2000))
-
-
 @pytest.mark.parametrize("method", ["lif", "rlnc"])
 def test_one_seed_gives_one_result_and_another_gives_other_losses(method):
     def run(seed):
@@ -77,7 +65,7 @@ def test_a_planned_code_counts_its_lost_generations_and_carries_on():
 
 def test_a_code_with_memory_recovers_within_its_stated_bound():
     def lose_one(link, rng):
-        return (link.tail == "p" and number == 100 for number in itertools.count())
+        return (link.tail == "p" and number == 50 for number in itertools.count())
 
     options = sim.SimulationOptions(duration=30, loss_model=lose_one)
     result = sim.simulate(reference("knot", network__defaults__loss=0.001), options)

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 import planner
 import sim
+from sim.engine.logs import Taps
 from sim.engine.schedule import make_schedule
-from sim.engine.simulation import Simulation, Taps
+from sim.engine.simulation import Simulation
 from sim.protocols.planned.protocol import Planned
 from sim.studies.networks import forced_cycles
 from tests.support import (
@@ -205,6 +206,6 @@ def test_the_state_does_not_grow_with_the_run():
             make_schedule([(0.0, plan_of("knot-far"))], Planned(), options), options, Taps()
         )
         run.run()
-        return sum(table.nbytes for table in run._traffic._state)
+        return sum(table.nbytes for table in (*run._traffic.core, *run._traffic.flow))
 
     assert size(100) == size(10)

@@ -1,55 +1,63 @@
-"""The heap, the queues and the payload pool that the compiled loop is built from."""
+"""The heap, the queues and the payload pool that compiled loops are built from."""
 
 from typing import Any
 
-from planner.common.compilation import inline_kernel, tight_kernel
+from planner.common.compilation import inline_kernel
+from sim.engine.packets.core import ZERO, Core
 from sim.engine.records import NONE
-from sim.protocols.planned.state import ZERO, State
 
 
 @inline_kernel
-def new_buffer(state: State) -> int:
+def new_buffer(core: Core) -> int:
     """A row of the pool, with one reference."""
-    counters = state.counters[0]
+    counters = core.counters[0]
     counters.free_buffers -= 1
-    buffer = state.free_buffers[counters.free_buffers]
-    state.references[buffer] = 1
+    buffer = core.free_buffers[counters.free_buffers]
+    core.references[buffer] = 1
     return buffer
 
 
 @inline_kernel
-def release(state: State, buffer: int) -> None:
+def release(core: Core, buffer: int) -> None:
     """Give up one reference to a buffer."""
     if buffer > ZERO:
-        state.references[buffer] -= 1
-        if state.references[buffer] == 0:
-            counters = state.counters[0]
-            state.free_buffers[counters.free_buffers] = buffer
+        core.references[buffer] -= 1
+        if core.references[buffer] == 0:
+            counters = core.counters[0]
+            core.free_buffers[counters.free_buffers] = buffer
             counters.free_buffers += 1
 
 
 @inline_kernel
-def append(state: State, queue: Any, buffer: int) -> Any:
-    """Put a new cell at the tail of an input or a wire."""
-    counters = state.counters[0]
+def share(core: Core, buffer: int) -> int:
+    """Take one more reference to a buffer."""
+    if buffer > ZERO:
+        core.references[buffer] += 1
+    return buffer
+
+
+@inline_kernel
+def append(core: Core, queue: Any, buffer: int) -> Any:
+    """Put a new cell at the tail of a queue."""
+    counters = core.counters[0]
     number = counters.free_cell
-    cell = state.cells[number]
+    cell = core.cells[number]
     counters.free_cell = cell.next
     counters.free_cells -= 1
     cell.next, cell.buffer = NONE, buffer
     if queue.head == NONE:
         queue.head = number
     else:
-        state.cells[queue.tail].next = number
+        core.cells[queue.tail].next = number
     queue.tail = number
     return cell
 
 
 @inline_kernel
-def take(state: State, queue: Any) -> Any:
+def take(core: Core, queue: Any) -> Any:
     """Remove the cell at the head of a queue. It can be read until the next `append`."""
-    counters, number = state.counters[0], queue.head
-    cell = state.cells[number]
+    counters, number = core.counters[0], queue.head
+    cell = core.cells[number]
     queue.head = cell.next
     cell.next, counters.free_cell = counters.free_cell, number
     counters.free_cells += 1
@@ -62,10 +70,10 @@ def _sooner(timer: Any, time: int, owner: int) -> bool:
 
 
 @inline_kernel
-def add_timer(state: State, time: int, owner: int) -> None:
+def add_timer(core: Core, time: int, owner: int) -> None:
     """Push onto the heap."""
-    timers, at = state.timers, state.counters[0].timers
-    state.counters[0].timers += 1
+    timers, at = core.timers, core.counters[0].timers
+    core.counters[0].timers += 1
     while at and not _sooner(timers[(at - 1) >> 1], time, owner):
         parent = timers[(at - 1) >> 1]
         timers[at].time, timers[at].owner = parent.time, parent.owner
@@ -74,9 +82,9 @@ def add_timer(state: State, time: int, owner: int) -> None:
 
 
 @inline_kernel
-def reset_first_timer(state: State, time: int) -> None:
+def reset_first_timer(core: Core, time: int) -> None:
     """Move the soonest timer to a later time, or remove it if that is NONE."""
-    timers, counters = state.timers, state.counters[0]
+    timers, counters = core.timers, core.counters[0]
     owner, at = timers[0].owner, 0
     if time == NONE:
         counters.timers -= 1
@@ -90,12 +98,3 @@ def reset_first_timer(state: State, time: int) -> None:
         timers[at].time, timers[at].owner = timers[child].time, timers[child].owner
         at = child
     timers[at].time, timers[at].owner = time, owner
-
-
-@tight_kernel
-def fill_lags(state: State, first_input: int, total: int) -> None:
-    """Give each new input the empty packets that stand for the time before its epoch."""
-    for number in range(first_input, len(state.inputs)):
-        queue = state.inputs[number]
-        for _ in range(min(queue.lag, total)):
-            append(state, queue, ZERO)

@@ -1,0 +1,30 @@
+"""Seeded random numbers for compiled loops."""
+
+from typing import Any
+
+import numpy as np
+
+from planner.common.compilation import inline_kernel
+
+
+@inline_kernel
+def scrambled(value: int) -> np.uint64:
+    """SplitMix64's output for this state: 64 bits that look random."""
+    bits = np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inline_kernel
+def coefficient(bits: np.uint64, order: int, may_be_zero: bool) -> int:
+    """An element of a field, from the lowest 16 of some random bits."""
+    least = 0 if may_be_zero else 1
+    return least + (int(np.int64(bits & np.uint64(0xFFFF))) * (order - least) >> 16)
+
+
+@inline_kernel
+def uniform(owner: Any) -> float:
+    """The next number from 0 up to 1 in the random stream of a record with a `seed`."""
+    owner.seed += 1
+    return float(scrambled(owner.seed) >> np.uint64(11)) * 2.0**-53

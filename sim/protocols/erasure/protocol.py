@@ -1,0 +1,79 @@
+"""A planned code with `redundancy`, as the engine sees it."""
+
+import math
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+
+from planner.common.limits import MAX_GENERATION
+from planner.options import PlanOptions
+from sim.engine.protocol import Traffic, World
+from sim.engine.timing import Offer, SessionTiming
+from sim.protocols.erasure.traffic import BlockTiming, ErasureTraffic
+from sim.protocols.planned.estimates import exposure, planned_code
+from sim.protocols.planned.protocol import Planned, planned_timing
+from sim.protocols.routes.design import fitting_share
+from sim.protocols.spares import failure_chance, spares_for
+
+_FAILURES = 3e-4  # of blocks, under `auto`
+_STEADY_BLOCKS = 20
+
+
+@dataclass
+class ErasureCoded(Planned):
+    """Sources follow each block of `options.generation` generations with repairs."""
+
+    options: PlanOptions = field(default_factory=PlanOptions)
+    seconds_per_hop = 1e-6
+
+    def timing(self, offer: Offer) -> SessionTiming:
+        code, (survival, bursts) = planned_code(offer), _worst_way(offer)
+        size = min(self.options.generation * math.ceil(bursts), MAX_GENERATION)
+        # Random coefficients need a packet or two more in a small field.
+        needed = (
+            size + math.ceil(math.log(_FAILURES, 1 / code.field.order)) - 1
+            if survival < 1
+            else size
+        )
+        if isinstance(self.options.redundancy, str):
+            repairs = needed - size + spares_for(needed, survival, bursts, _FAILURES)
+        else:
+            repairs = math.ceil(size * (self.options.redundancy or 0) - 1e-9)
+        length = size + repairs
+        # The plan leaves each link room to make up for its losses, which the repairs can have.
+        burden = {each: length / size * offer.survival(each.arcs) for each in offer.streams.streams}
+        speed = fitting_share(offer, burden)[0] * length / size
+        if code.lagged_streams:
+            speed = min(speed, 1)  # its lags span their loops only at the planned pace
+        wire = planned_timing(replace(offer, rate=offer.rate * speed, hops=offer.hops * speed))
+        carrying = 1 - code.flush / code.restart if code.restart else 1
+        block = length * wire.period / carrying
+        failures = failure_chance(size, length, survival, bursts)
+        lost = 1 - min(survival, size / length)  # of a block that fails, at most
+        variance = (failures * (1 - failures) * lost**2 + failures * bursts * lost / size) * block
+        timing = replace(
+            wire,
+            rate=wire.rate * size / length * carrying,
+            latency=wire.latency + block,
+            window=max(wire.window, _STEADY_BLOCKS * block),
+            variance=dict.fromkeys(wire.variance, variance),
+            memory=wire.memory + length * wire.symbols * offer.packet_size * len(code.decoders),
+            notes=[f"Each block of {size:,} generations is followed by {repairs:,} of repairs."],
+        )
+        return BlockTiming(**vars(timing), size=size, repairs=repairs)
+
+    def traffic(self, world: World) -> Traffic:
+        return ErasureTraffic(world)
+
+
+def _worst_way(offer: Offer) -> tuple[float, float]:
+    """The least chance that a symbol gets through, and the most burstiness of its losses."""
+    code, streams = planned_code(offer), offer.streams.streams
+    ways = {needed for groups in exposure(offer).values() for needed in groups}
+    survival = min(math.prod(offer.survival(streams[n].arcs) for n in way) for way in ways)
+    links = offer.links({arc for way in ways for number in way for arc in streams[number].arcs})
+    bursts = max(map(offer.burstiness, links), default=1.0)
+    if code.restart:  # one loss spoils the memory until it is cleared
+        steps = code.restart - code.flush
+        survival = fmean(survival ** (done + 1 + code.flush) for done in range(steps))
+        bursts *= steps * 2 / 3 + 1
+    return survival, bursts

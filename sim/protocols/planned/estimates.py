@@ -1,0 +1,97 @@
+"""What to expect of a planned code: when its packets leave, and what a loss does to it."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+from planner.codes.code import Code
+from planner.streams.dependencies import stream_order
+from planner.streams.streams import Term
+from sim.engine.timing import Offer
+
+
+def planned_code(offer: Offer) -> Code:
+    """The coefficients of a session that has them."""
+    assert isinstance(offer.code, Code)
+    return offer.code
+
+
+def carrying(code: Code, generations: int) -> int:
+    """How many of the first generations carry symbols."""
+    if not code.restart:
+        return generations
+    blocks, rest = divmod(generations, code.restart)
+    return blocks * (code.restart - code.flush) + min(rest, code.restart - code.flush)
+
+
+def restart_notice(offer: Offer, period: float) -> int:
+    """The generations from a loss until the sources can act on it; 0 if they never need to."""
+    code = planned_code(offer)
+    if code.restart or not code.has_memory:
+        return 0
+    way_back = offer.longest_path(lambda arcs: sum(offer.slowest[arc] for arc in arcs))
+    return math.ceil(way_back / period) + 2
+
+
+def offsets(
+    code: Code, latency: Mapping[int, float], period: float
+) -> tuple[list[float], list[float]]:
+    """When each stream's packet leaves and arrives, after the start of its generation."""
+    streams, order = code.streams.streams, stream_order(code.inputs)
+    spans = [sum(latency[arc] for arc in stream.arcs) for stream in streams]
+    leaves, arrives = [0.0] * len(streams), [0.0] * len(streams)
+    for _ in range(1 + len(code.lagged_streams)):  # lagged inputs come from the last pass
+        before = [*arrives]
+        for number in order:
+            inputs = (term for term in code.inputs[number] if term.kind == "stream")
+            leaves[number] = max([0.0, *(arrives[t.number] - t.lag * period for t in inputs)])
+            arrives[number] = leaves[number] + spans[number]
+        if arrives == before:
+            break
+    return leaves, arrives
+
+
+def exposure(offer: Offer) -> dict[str, Counter[frozenset[int]]]:
+    """For each receiver, how many of its symbols need each set of lossy streams to get through."""
+    code = planned_code(offer)
+    streams = code.streams.streams
+    lossy = frozenset(n for n, stream in enumerate(streams) if offer.survival(stream.arcs) < 1)
+    if not lossy or code.has_memory:
+        return {node: Counter({lossy: len(code.streams.symbols)}) for node in code.decoders}
+    needs: dict[int, frozenset[int]] = {}
+
+    def needed_by(terms: Sequence[Term]) -> frozenset[int]:
+        return frozenset().union(*(needs[term.number] for term in terms if term.kind == "stream"))
+
+    for number in stream_order(code.inputs):
+        needs[number] = needed_by(code.inputs[number]) | (lossy & {number})
+    return {
+        node: Counter(map(needed_by, decoder.symbols) if decoder else [lossy])
+        for node, decoder in code.decoders.items()
+    }
+
+
+def loss_variance(offer: Offer, period: float) -> dict[str, float]:
+    """`SessionTiming.variance` where whatever needs a lost packet is lost."""
+    code, found = planned_code(offer), {}
+    streams, symbols = code.streams.streams, len(code.streams.symbols)
+    spoiled = max(code.restart / 2, 1)  # generations, by one loss
+    for node, groups in exposure(offer).items():
+        harm: Counter[int] = Counter()  # for each link, the symbols that its streams carry or spoil
+        packets: Counter[int] = Counter()
+        for needed, count in groups.items():
+            for number in needed:
+                harm.update(dict.fromkeys(streams[number].arcs, count))
+        for number in frozenset().union(*groups):
+            packets.update(streams[number].arcs)
+        variance = sum(
+            (harm[arc] / symbols) ** 2
+            / packets[arc]
+            * link.loss
+            * (1 - link.loss)
+            * offer.burstiness(link)
+            for arc, link in zip(harm, offer.links(harm), strict=True)
+        )
+        if harm:
+            found[node] = variance * spoiled**2 * period
+    return found

@@ -1,0 +1,120 @@
+"""The compiled loop of RLNC."""
+
+from planner.common.compilation import inline_kernel, tight_kernel
+from sim.engine.packets.borrowing import borrow
+from sim.engine.packets.core import NEEDS_ROOM, REACHED, STEP_LIMIT, Core
+from sim.engine.packets.queues import release
+from sim.engine.packets.transit import needs_room
+from sim.engine.records import NONE, REPAIR
+from sim.protocols.rlnc.receiving import ask, deliver_next, pass_request, review, route_at
+from sim.protocols.rlnc.relaying import (
+    OPENING,
+    counted,
+    enter,
+    lane_of,
+    next_packet,
+    note_fate,
+    oldest_due,
+    open_generation,
+    release_packets,
+)
+from sim.protocols.rlnc.spans import absorb, slot_of, span_of
+from sim.protocols.rlnc.state import Rlnc
+from sim.protocols.routes.events import next_event
+from sim.protocols.routes.feedback import report_if_due, settle_next
+from sim.protocols.routes.sending import (
+    count_arrival,
+    enqueue,
+    entry_of,
+    has_waiting,
+    next_waiting,
+    transmit,
+    wake,
+)
+from sim.protocols.routes.state import ASKED, CAME, HEARD, OWN, SEND, Routes
+
+
+@inline_kernel
+def _send(core: Core, net: Routes, state: Rlnc, index: int) -> None:
+    if has_waiting(net, index):
+        parcel, kind = next_waiting(core, net, index)
+    else:
+        generation = oldest_due(net, state, index)
+        if generation == NONE:
+            return
+        parcel, kind = next_packet(core, net, state, index, generation)
+    transmit(core, net, index, parcel, kind)
+    if has_waiting(net, index) or oldest_due(net, state, index) != NONE:
+        wake(core, net, index)
+
+
+@inline_kernel
+def _receive(core: Core, net: Routes, state: Rlnc, index: int, number: int, buffer: int) -> None:
+    entry, head = entry_of(net, net.routes[index], number), state.ports[index].head
+    coder, generation, is_mixture = state.coders[head], entry.number, entry.owner == NONE
+    if not is_mixture and entry.owner != head:  # a symbol on its way to a receiver that asked
+        onward = route_at(state, state.epochs[coder.epoch], entry.detail + 1)
+        enqueue(core, net, onward, (entry.owner, generation, entry.detail + 1, buffer), REPAIR)
+        return
+    enter(core, state, head, generation)
+    own = span_of(state, coder, generation)
+    if buffer >= 0:
+        new = own != NONE and absorb(core, state, coder, own, buffer)
+        count_arrival(core, net.routes[index], entry.kind, new)
+    if own == NONE:
+        release(core, buffer)
+        return
+    span = state.spans[own]
+    span.cause = max(span.cause, -buffer, entry.detail * is_mixture)
+    span.given_up |= buffer < 0 and not is_mixture
+    if is_mixture:
+        lane, before = lane_of(state, index, generation), counted(net, state, index, generation)
+        lane.got, lane.got_of = 1 + lane.got * (lane.got_of == generation), generation
+        slot_of(state, coder, generation).missing -= counted(net, state, index, generation) - before
+        release_packets(core, net, state, coder, generation)
+    review(core, state, head, generation)
+
+
+@inline_kernel
+def _settle(core: Core, net: Routes, state: Rlnc, index: int, report: int) -> None:
+    number, came = settle_next(core, net, index, report)
+    while number != NONE:
+        entry = entry_of(net, net.routes[index], number)
+        if entry.owner == NONE:
+            note_fate(core, net, state, index, entry.number, came)
+        number, came = settle_next(core, net, index, report)
+    release(core, report)
+    wake(core, net, index)  # its log may have been full
+
+
+@tight_kernel
+def advance(core: Core, net: Routes, state: Rlnc, until: int, steps: int) -> int:
+    """As `CompiledTraffic.advance`."""
+    core, net, state = borrow(core), borrow(net), borrow(state)
+    counters = core.counters[0]
+    for _ in range(steps):
+        if needs_room(core) or state.free_spans[0] == 0:
+            return NEEDS_ROOM
+        if counters.ready:
+            deliver_next(core, net, state)
+            continue
+        if not (counters.timers and core.timers[0].time < until):
+            return REACHED
+        event, index, number, buffer = next_event(core, net)
+        if event == SEND:
+            _send(core, net, state, index)
+        elif event == CAME:
+            if number != NONE:
+                _receive(core, net, state, index, number, buffer)
+            report_if_due(core, net, index)
+        elif event == HEARD:
+            _settle(core, net, state, index, buffer)
+        elif event == ASKED:
+            pass_request(core, net, state, number, buffer)
+        elif event == OWN and index % 2 == OPENING:
+            generation = open_generation(core, net, state, index // 2)
+            if generation != NONE:
+                review(core, state, index // 2, generation)
+        elif event == OWN:
+            ask(core, net, state, index // 2)
+    return STEP_LIMIT

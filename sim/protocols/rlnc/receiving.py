@@ -1,0 +1,148 @@
+"""Receivers: decoding in order, and asking for the symbols that the mixtures left undetermined.
+
+Such a request goes up one of the receiver's paths, again and again until the symbol has come down
+it. Its words are the receiver's coder, the symbol, and the first and the present step of the path.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from planner.common.compilation import inline_kernel, tight_kernel
+from sim.engine.packets.core import Core
+from sim.engine.packets.queues import new_buffer, release
+from sim.engine.packets.transit import deliver
+from sim.engine.records import NEVER, NONE, REPAIR, REQUEST, UNSOLVED
+from sim.protocols.elimination import solve
+from sim.protocols.rlnc.relaying import ASKING, planned_symbol, set_timer
+from sim.protocols.rlnc.spans import finish_one, generation_size, plain_packet, slot_of, span_of
+from sim.protocols.rlnc.state import Rlnc
+from sim.protocols.routes.sending import enqueue, travel
+from sim.protocols.routes.state import Routes
+
+_CODER, _SYMBOL, _FIRST, _STEP = range(4)
+WAITING, LACKING, SETTLED = range(3)
+
+
+@inline_kernel
+def _standing(state: Rlnc, coder: Any, generation: int) -> int:
+    """Whether a receiver waits for more of a generation, must ask for it, or has all it can."""
+    number = span_of(state, coder, generation)
+    if number == NONE:
+        return WAITING
+    span = state.spans[number]
+    if span.rank == generation_size(state) or span.given_up:
+        return SETTLED
+    if slot_of(state, coder, generation).missing > 0:
+        return WAITING
+    return LACKING if state.epochs[coder.epoch].repairs and not span.cause else SETTLED
+
+
+@tight_kernel
+def review(core: Core, state: Rlnc, number: int, generation: int) -> None:
+    """See that a coder delivers or asks, if a generation now calls for it."""
+    coder, counters = state.coders[number], core.counters[0]
+    if coder.sink == NONE or generation < coder.delivered:
+        return
+    standing = _standing(state, coder, generation)
+    if standing == LACKING and not coder.asking:
+        coder.asking = 1
+        set_timer(core, counters.now, number, ASKING)
+    elif standing == SETTLED and generation == coder.delivered and not (coder.held or coder.listed):
+        coder.listed = 1
+        core.ready[counters.ready] = number
+        counters.ready += 1
+
+
+@tight_kernel
+def deliver_next(core: Core, net: Routes, state: Rlnc) -> None:
+    """Decode and deliver the next generation of a receiver that is ready."""
+    core.counters[0].ready -= 1
+    number, size = core.ready[core.counters[0].ready], generation_size(state)
+    coder = state.coders[number]
+    epoch, generation = state.epochs[coder.epoch], coder.delivered
+    slot, symbols = slot_of(state, coder, generation), core.operands[:size]
+    span = state.spans[slot.span]
+    for at in range(size):
+        symbols[at] = -(span.cause or UNSOLVED)
+    packets = state.packets[slot.span, : span.rank]
+    solve(core, state.field, state.bases[slot.span], state.pivots[slot.span], packets, symbols)
+    born = state.plan[epoch.first_born + 2 * (generation % epoch.ring) + 1]
+    deliver(
+        core, symbols, coder.sink, born, epoch.first_symbol + generation * size, epoch.file_rows
+    )
+    finish_one(core, state, coder, slot)
+    coder.listed = 0
+    net.progress[coder.sink] = coder.delivered = generation + 1
+    if coder.delivered == epoch.total and coder.successor != NONE:
+        number = coder.successor
+        state.coders[number].held = 0
+    review(core, state, number, state.coders[number].delivered)
+
+
+@inline_kernel
+def _next_lacking(state: Rlnc, number: int) -> int:
+    """The first symbol from a span's cursor on that leads no row; any such symbol is new to it."""
+    span = state.spans[number]
+    for symbol in range(span.cursor, generation_size(state)):
+        leads = False
+        for row in range(span.rank):
+            leads |= state.pivots[number, row] == symbol
+        if not leads:
+            return symbol
+    return NONE
+
+
+@tight_kernel
+def ask(core: Core, net: Routes, state: Rlnc, number: int) -> None:
+    """Send one request that is due, and set the timer for the next."""
+    coder, now, again = state.coders[number], core.counters[0].now, NEVER
+    epoch = state.epochs[coder.epoch]
+    for generation in range(coder.delivered, coder.newest + 1):
+        if _standing(state, coder, generation) != LACKING:
+            continue
+        own = span_of(state, coder, generation)
+        span = state.spans[own]
+        if span.ask_at <= now:
+            symbol = _next_lacking(state, own)
+            span.cursor = symbol + 1
+            if symbol != NONE:
+                path = coder.receiver * epoch.planned + planned_symbol(
+                    state, epoch, generation, symbol
+                )
+                buffer, at = new_buffer(core), epoch.first_path + path
+                words = core.pool[buffer].view(np.int64)
+                words[_CODER], words[_SYMBOL] = number, symbol
+                words[_FIRST], words[_STEP] = state.plan[at], state.plan[at + 1]
+                pass_request(core, net, state, generation, buffer)
+                again = now
+                break
+            span.ask_at = now + coder.retry
+        again = min(again, span.ask_at)
+    coder.asking = again != NEVER
+    if coder.asking:
+        set_timer(core, again, number, ASKING)
+
+
+@tight_kernel
+def pass_request(core: Core, net: Routes, state: Rlnc, generation: int, buffer: int) -> None:
+    """Send a request a step up its path or, at the source, answer it if that is not done yet."""
+    words = core.pool[buffer].view(np.int64)
+    number, symbol, step = words[_CODER], words[_SYMBOL], words[_STEP]
+    coder = state.coders[number]
+    epoch, span = state.epochs[coder.epoch], span_of(state, coder, generation)
+    if step > words[_FIRST]:
+        words[_STEP] -= 1
+        travel(core, net, route_at(state, epoch, step - 1), REQUEST, 0, generation, buffer)
+        return
+    release(core, buffer)
+    if span != NONE and not state.served[span, symbol]:  # the source's note, kept with the span
+        state.served[span, symbol] = True
+        parcel = number, generation, step, plain_packet(core, state, epoch, generation, symbol)
+        enqueue(core, net, route_at(state, epoch, step), parcel, REPAIR)
+
+
+@inline_kernel
+def route_at(state: Rlnc, epoch: Any, step: int) -> int:
+    """The route of a step of the receivers' paths."""
+    return epoch.first_route + state.plan[epoch.path_routes + step]

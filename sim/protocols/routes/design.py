@@ -1,0 +1,186 @@
+"""Each route's part of the plan: its pace, its timers, and the trees that progress climbs."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from planner.options import Feedback
+from planner.streams.streams import Stream
+from sim.engine.stages import stages
+from sim.engine.timing import Offer
+from sim.protocols.routes.state import MOST_PROGRESS, REPORT_EVERY, REPORTED
+
+POLL_BYTES = 12
+_QUIET = 4  # intervals without a packet, after which a tail polls
+_HEARTBEAT = 128  # symbols of the session between the reports that only carry progress
+
+
+def report_bytes(branches: int) -> int:
+    """A report's number, bits and progress."""
+    return 4 + REPORTED // 8 + 4 * min(branches, MOST_PROGRESS)
+
+
+def fitting_share(offer: Offer, burden: Mapping[Stream, float]) -> tuple[float, dict[int, float]]:
+    """The share of the offer that fits, if streams send so many times what the plan allows for.
+
+    Also gives each channel's fullness at the whole offer, with other sessions taken to do alike.
+    """
+    weighted: dict[int, float] = defaultdict(float)
+    for stream, count in Counter(offer.streams.streams).items():
+        for channel, _ in stages(offer.network, stream.arcs):
+            weighted[channel] += (
+                count * offer.streams.stream_rate * burden[stream] / offer.load[channel]
+            )
+    # A link that is slower than planned is the plan's fault, and no reason to offer less.
+    tightest = max(min(offer.fullness[channel], 1) * more for channel, more in weighted.items())
+    return min(1 / tightest, 1), {c: offer.fullness[c] * more for c, more in weighted.items()}
+
+
+@dataclass(frozen=True)
+class RouteDesign:
+    """One route. Times are seconds.
+
+    packets: the first transmissions for each symbol of the session.
+    spare: the repairs that it sends unasked for each of those.
+    gap: between first transmissions, on average. interval: between any two, at least.
+    latency: from tail to head. idle: before it polls.
+    noise: the variance of its losses, for each packet.
+    """
+
+    stream: Stream
+    packets: float
+    spare: float
+    survival: float
+    gap: float
+    interval: float
+    latency: float
+    idle: float
+    noise: float
+
+    @property
+    def round_trip(self) -> float:
+        """From sending a packet until a report of it could be back."""
+        return 2 * self.latency + self.interval
+
+    def crossing(self, tries: float) -> float:
+        """The time for a packet that needs so many more tries, if the route loses any."""
+        retry = self.round_trip + self.idle + self.interval
+        return self.latency + self.interval + tries * retry * (self.survival < 1)
+
+    @property
+    def worst_crossing(self) -> float:
+        """A time that is rarely passed, with room for the backlog that keeps the next link busy."""
+        tries = math.log(1e-3) / math.log(1 - self.survival) if 0 < self.survival < 1 else 0
+        return self.crossing(min(tries, 50)) + 50 * self.noise * self.gap
+
+
+class Design:
+    """The routes of one session, in the order of their first streams. `offer` is what fits.
+
+    `slack` is the most of a lossy route to leave idle. A full one's backlog wanders without bound.
+    """
+
+    def __init__(
+        self,
+        offer: Offer,
+        feedback: Feedback,
+        header: int,
+        packets: Mapping[Stream, float],
+        spare: Callable[[Stream], float],
+        slack: float = 0.0,
+    ) -> None:
+        counts, symbols = Counter(offer.streams.streams), len(offer.streams.symbols)
+        burden, sent = {}, {}
+        for stream, count in counts.items():
+            survival = offer.survival(stream.arcs)
+            unasked = (1 + spare(stream)) * survival
+            each = unasked if feedback == "none" else max(unasked, 1)
+            sent[stream] = packets[stream] * each / survival
+            if feedback == "packets":
+                reports = 1 / REPORT_EVERY + 1 - survival
+                each *= 1 + reports * (report_bytes(1) + header) / offer.wire_size
+            each *= 1 + min(slack, (1 - survival) / 2)
+            burden[stream] = each * packets[stream] * symbols / count
+        self.share, fullness = fitting_share(offer, burden)
+        self.offer = replace(offer, rate=offer.rate * self.share, hops=offer.hops * self.share)
+        planned = 8 * offer.wire_size / offer.streams.rate  # seconds for a symbol
+        self.routes = []
+        for stream in counts:
+            tightest = max(fullness[channel] for channel, _ in stages(offer.network, stream.arcs))
+            interval = 0.99 * planned * tightest / max(sent[stream], 1e-9)
+            latency = sum(self._latency(arc) for arc in stream.arcs)
+            links = offer.links(stream.arcs)
+            route = RouteDesign(
+                stream=stream,
+                packets=packets[stream],
+                spare=spare(stream),
+                survival=offer.survival(stream.arcs),
+                gap=self.offer.time_for(1 / max(packets[stream], 1e-9)),
+                interval=interval,
+                latency=latency,
+                idle=max(min(_QUIET * interval, planned * _HEARTBEAT), latency / 4),
+                noise=sum(e.loss * (1 - e.loss) * offer.burstiness(e) for e in links if e.loss),
+            )
+            self.routes.append(route)
+
+    def adjust(self, change: Callable[[RouteDesign], RouteDesign]) -> None:
+        """Change every route in a way that takes no more capacity from the data."""
+        self.routes = [change(route) for route in self.routes]
+
+    def _latency(self, arc: int) -> float:
+        """Routes are paced, so a packet finds a few others ahead, and not one of every stream."""
+        (link,), offer = self.offer.links([arc]), self.offer
+        packet = 8 * offer.wire_size / (link.capacity * (1 - link.background) or math.inf)
+        return min(offer.slowest[arc], link.delay + link.jitter + 8 * packet) + packet
+
+    def heartbeat(self, route: RouteDesign) -> float:
+        """The longest between two reports on a route that carries progress."""
+        return max(self.offer.time_for(_HEARTBEAT), _QUIET * route.gap)
+
+    def path(self, span: Callable[[RouteDesign], float]) -> float:
+        """The slowest of the receivers' paths, at these times for the routes."""
+        spans = {route.stream.arcs: span(route) for route in self.routes}
+        return self.offer.longest_path(spans.__getitem__)
+
+    @cached_property
+    def trees(self) -> dict[str, dict[str, tuple[float, list[int]]]]:
+        """For each source and receiver, how stale progress gets on its way, and the routes down."""
+        import networkx as nx
+
+        graph, found = nx.DiGraph(), {}
+        graph.add_nodes_from(self.offer.streams.symbols)
+        spans = [self.heartbeat(each) / each.survival + each.latency for each in self.routes]
+        for number in sorted(range(len(spans)), key=lambda number: -spans[number]):
+            stream = self.routes[number].stream
+            graph.add_edge(stream.tail, stream.head, weight=spans[number], route=number)
+        sources = dict.fromkeys(self.offer.streams.symbols)
+        turns = math.ceil(len(sources) / MOST_PROGRESS)
+        for source in sources:
+            stale, paths = nx.single_source_dijkstra(graph, source)
+            found[source] = {
+                node: (
+                    turns * stale[node],
+                    [graph.edges[e]["route"] for e in nx.utils.pairwise(paths[node])],
+                )
+                for node in self.offer.streams.paths
+            }
+        return found
+
+    def lead(self) -> float:
+        """How far a source must be let run ahead of what it knows to be delivered."""
+        stale = max(seconds for tree in self.trees.values() for seconds, _ in tree.values())
+        return 2 * self.path(lambda route: route.worst_crossing) + 3 * stale
+
+    def variance(self) -> dict[str, float]:
+        """`SessionTiming.variance`: a route's losses cost its share of the rate, if it is full."""
+        worst = max(
+            route.noise
+            * min(route.packets, 1) ** 2
+            * route.gap
+            / route.survival
+            * min(route.interval / (route.gap * route.survival), 1) ** 2
+            for route in self.routes
+        )
+        return dict.fromkeys(self.offer.streams.paths, worst) if worst else {}

@@ -1,0 +1,210 @@
+"""The parts of a result. Rates are in bit/s and times in seconds."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Literal
+
+from pydantic import ConfigDict
+
+Verdict = Literal["pass", "fail", "inconclusive"]
+Status = Literal["pass", "fail", "inconclusive", "too-short", "unreachable", "no-rate"]
+Cause = Literal["event", "loss", "queue", "rank", "feedback"]
+
+
+def json_key(name: str) -> str:
+    """JSON keys end in their unit."""
+    if re.fullmatch(
+        r"start|end|step|timing|settle|first_byte|path_latency|completion|lower_bound|\w+_delay",
+        name,
+    ):
+        return f"{name}_s"
+    return {"tail": "from", "head": "to"}.get(name) or re.sub(r"_rates?$", "_bps", name)
+
+
+class Part:
+    """Its keys in JSON are its fields' `json_key`s. A field that a release lacked has a default."""
+
+    __pydantic_config__ = ConfigDict(alias_generator=json_key, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class ReceiverResult(Part):
+    """One receiver in one phase.
+
+    measured_rate: payload that was decoded and found right; None in a phase too short to measure.
+    first_byte: for a newcomer, the time from the start of the phase to its first decoded byte.
+    decoding_lag: the generations for which a code with memory holds a symbol back.
+    generations: those that were sent while it was a member.
+    measured_interval_rate: holds the true rate with 99% confidence; a point if nothing is random.
+    path_latency: of its slowest planned path with empty queues, which no delay can beat.
+    lost_to: the lost bytes by their cause.
+    """
+
+    status: Status
+    measured_rate: float | None
+    decoded_bytes: int
+    wrong_bytes: int
+    lost_bytes: int
+    lost_generations: int
+    mean_delay: float | None
+    max_delay: float | None
+    first_byte: float | None
+    decoding_lag: int
+    generations: int | None = None
+    p50_delay: float | None = None
+    p95_delay: float | None = None
+    p99_delay: float | None = None
+    measured_interval_rate: tuple[float, float] | None = None
+    path_latency: float | None = None
+    lost_to: dict[Cause, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Limit(Part):
+    """A link, or a `node`'s upload or download, that limits a session.
+
+    The rate gains at most `price` from each bit/s more on it.
+    """
+
+    link: int | None
+    tail: str | None
+    head: str | None
+    price: float
+    node: str | None = None
+    limit: str | None = None
+
+
+@dataclass(frozen=True)
+class LinkBytes(Part):
+    """Where the capacity went: a session's bytes on all links. A loss counts as what it carried."""
+
+    payload: int
+    headers: int
+    feedback: int
+    repairs: int
+    nothing_new: int
+
+    def shares(self) -> dict[str, float]:
+        """Each use's share of the whole, by its name in words."""
+        total = sum(vars(self).values()) or 1
+        names = ("payload", "headers", "feedback", "repairs", "packets with nothing new")
+        return {name: count / total for name, count in zip(names, vars(self).values(), strict=True)}
+
+    def largest_overhead(self) -> tuple[str, float] | None:
+        """The largest use besides payload, if there is any."""
+        _, *overheads = self.shares().items()
+        largest = max(overheads, key=lambda item: item[1])
+        return largest if largest[1] else None
+
+
+@dataclass(frozen=True)
+class SessionResult(Part):
+    """One session in one phase.
+
+    planned_rate: of the whole streams, less `simulation.header`.
+    offered_rate: the payload that the sources tried to send: planned × load, less what the method's
+        own headers, repairs and feedback are known to take. A pass needs `threshold` of it.
+    weakest: the receiver that could get no more even alone; None where competition sets the rate.
+    header_overhead, arrived_packets, redundant_packets: the headers' share of each packet and,
+        where nodes repair losses, the packets that reached them and those that brought nothing new.
+    """
+
+    name: str
+    optimal_rate: float
+    planned_rate: float
+    offered_rate: float
+    method: str | None
+    cycles: str | None
+    weakest: str | None
+    bottleneck: tuple[Limit, ...]
+    receivers: dict[str, ReceiverResult]
+    header_overhead: float = 0.0
+    arrived_packets: int | None = None
+    redundant_packets: int | None = None
+    threshold: float = 0.99
+    feedback_bytes: int = 0
+    reports_sent: int = 0
+    reports_heard: int = 0
+    link_bytes: LinkBytes | None = None
+
+    @property
+    def measured_rate(self) -> float | None:
+        """The rate of the slowest receiver that can be reached, or None if one is unmeasured."""
+        rates = [r.measured_rate for r in self.receivers.values() if r.status != "unreachable"]
+        known = [rate for rate in rates if rate is not None]
+        return min(known, default=0.0) if len(known) == len(rates) else None
+
+
+@dataclass(frozen=True)
+class LinkResult(Part):
+    """A half-duplex link, or one direction of any other, in one phase.
+
+    utilisation: its busy share of the phase's second half, once the rates are steady.
+    drops: packets that found the queue full. `losses` are those lost on the way, or to a failure.
+    """
+
+    link: int
+    tail: str
+    head: str
+    duplex: str
+    capacity_rate: float
+    utilisation: float
+    packets: int
+    peak_queue: int
+    drops: int
+    losses: int
+
+
+@dataclass(frozen=True)
+class NodeLimitResult(Part):
+    """A node's `upload` or `download` in one phase. Its counts are as a link's."""
+
+    node: str
+    limit: str
+    capacity_rate: float
+    utilisation: float
+    packets: int
+    peak_queue: int
+    drops: int
+
+
+@dataclass(frozen=True)
+class PhaseResult(Part):
+    """The time between two events.
+
+    settle: the time from the events until every receiver has decoded under the new plan.
+    peak_buffer_bytes: the most payload that waited at each node to be coded, decoded or repaired.
+    """
+
+    start: float
+    end: float
+    events: tuple[str, ...]
+    settle: float | None
+    lost_bytes: int
+    sessions: tuple[SessionResult, ...]
+    links: tuple[LinkResult, ...]
+    node_limits: tuple[NodeLimitResult, ...] = ()
+    peak_buffer_bytes: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Series(Part):
+    """One receiver's decoded rate in consecutive bins of `step` seconds, from time 0."""
+
+    session: str
+    receiver: str
+    step: float
+    decoded_rates: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class FileResult(Part):
+    """The file that a run sent.
+
+    completion: when each receiver had all of it; None where it never did.
+    lower_bound: the time that the optimal rates take for it, which the slowest cannot beat.
+    """
+
+    size_bytes: int
+    lower_bound: float | None
+    completion: dict[str, float | None]

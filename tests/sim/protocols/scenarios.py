@@ -1,0 +1,80 @@
+"""Lossy scenarios for the protocols' tests and benchmarks."""
+
+from itertools import pairwise
+
+import numpy as np
+
+import planner
+import sim
+from tests.support import ROOT
+
+REPAIRING = ("rlnc", "sliding-window", "arq")
+
+
+def case(name, **overrides):
+    """One of the runs that once went wrong. An override's key has __ for a dot."""
+    dotted = {key.replace("__", "."): value for key, value in overrides.items()}
+    return sim.load_scenario(ROOT / "tests" / "cases" / "runs" / f"{name}.yaml", dotted)
+
+
+def line(hops, coding=None, simulation=None, seed=1, **defaults):
+    """From n0 over so many equal links."""
+    links = [[f"n{a}", f"n{b}"] for a, b in pairwise(range(hops + 1))]
+    return sim.load_scenario(
+        {
+            "seed": seed,
+            "network": {"links": links, "defaults": {"capacity": 1} | defaults},
+            "sessions": [{"source": "n0", "receivers": [f"n{hops}"]}],
+            "coding": coding or {},
+            "simulation": simulation or {},
+        }
+    )
+
+
+def only(result):
+    """The one session of a run's last phase, and its first receiver."""
+    (session,) = result.phases[-1].sessions
+    return session, next(iter(session.receivers.values()))
+
+
+def mixed(seed):
+    """Uneven loss, delay and capacity, with groups, overlays, several sessions and events."""
+    rng = np.random.default_rng(seed)
+    network = planner.generate_network("waxman", nodes=int(rng.integers(5, 13)), seed=seed)
+    longest, lossiest = rng.choice([0.002, 0.01, 0.05]), rng.choice([0.02, 0.1, 0.2])
+    links = [
+        {"from": link.tail, "to": link.head, "capacity": round(rng.uniform(2, 20), 2)}
+        | {"delay": round(rng.uniform(0, longest), 5), "loss": round(rng.uniform(0, lossiest), 3)}
+        for link in network.links
+    ]
+    sessions = []
+    for number in range(rng.integers(1, 4)):
+        members = rng.choice(network.nodes, rng.integers(2, 5), replace=False).tolist()
+        sources = members[: 2 if rng.random() < 0.25 else 1]
+        receivers = members if len(sources) > 1 else members[1:]
+        sessions.append({"name": f"s{number}", "sources": sources, "receivers": receivers})
+    first, link = sessions[0], links[rng.integers(len(links))]
+    outsider = next(
+        node for node in network.nodes if node not in first["sources"] + first["receivers"]
+    )
+    changes = [
+        {"join": outsider, "session": "s0"},
+        {"link": [link["from"], link["to"]], "capacity": round(link["capacity"] / 4, 2)},
+        {"link_down": [link["from"], link["to"]]},
+    ]
+    chosen = [change for change in changes if rng.random() < 0.3]
+    times = np.cumsum(rng.uniform(0.2, 4, len(chosen))).round(2).tolist()
+    return {
+        "seed": seed,
+        "network": {"links": links, "duplex": str(rng.choice(["half", "full"]))}
+        | ({"hosts": "members"} if rng.random() < 0.15 else {}),
+        "sessions": sessions,
+        "fairness": str(rng.choice(["equal", "max-min"])),
+        "coding": {
+            "method": str(rng.choice(["rlnc", *REPAIRING])),
+            "feedback": str(rng.choice(["ideal", "packets"])),
+            "systematic": bool(rng.random() < 0.7),
+            "max_streams": 128,
+        },
+        "events": [change | {"at": time} for change, time in zip(chosen, times, strict=True)],
+    }
