@@ -1,6 +1,8 @@
 from .engine.loss import GilbertElliott as GilbertElliott
 from .engine.options import SimulationOptions as SimulationOptions
 from .limit_search import find_limit as find_limit
+from .protocols.custom.node import Node as Node
+from .protocols.custom.node import Packet as Packet
 from .report.page import write_report as write_report
 from .report.plot import plot_plan as plot_plan
 from .results.result import Result as Result

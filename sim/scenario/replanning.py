@@ -30,8 +30,3 @@ def plan_scenario(
             )
         report("Planning", 0.0)
     return plans
-
-
-def plan_phases(scenario: Scenario, progress: Callable[[float], None] | None = None) -> list[Plan]:
-    """As `plan_scenario`, telling only the share that is done."""
-    return plan_scenario(scenario, progress and (lambda _, share: progress(share)))
