@@ -22,6 +22,7 @@ BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = [
     page for page in PAGES if re.search(r"^```python|^codedflow ", page.read_text(), re.MULTILINE)
 ]
+KEY_PAGES = ("scenarios", "topologies", "generators")
 
 
 def text_of(name):
@@ -67,7 +68,7 @@ def test_the_reference_pages_are_complete():
             "coding",
             "simulation",
         }:
-            assert re.search(rf"[`.]{key}[`:]", text_of("scenarios") + text_of("topologies")), key
+            assert re.search(rf"[`.]{key}[`:]", "".join(map(text_of, KEY_PAGES))), key
     for package in (planner, sim):
         assert all(
             f"`{name}`" in text_of("api") and getattr(package, name) for name in package.__all__
