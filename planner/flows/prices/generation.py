@@ -80,35 +80,30 @@ class Generation:
     def maximise(self, goal: Goal, enough: Floats | None = None) -> Split:
         """Reach the goal, or stop at rates that are known to be `enough`."""
         self._begin(goal, None)
-        balanced = goal.direction is None or goal.floor.any()
         bound = ceiling = goal.value(np.minimum(self.ceilings, goal.most))
-        untried = True
+        may_balance, may_hurry = goal.direction is not None and not goal.floor.any(), True
         while True:
             split = self.master.solve()
             value = goal.value(split.rates)
             if enough is not None and (split.rates >= enough * (1 - 1e-9)).all():
                 break
             if self.watch.late:
-                bound = min(bound, self._rate_bound(split.price), self._rate_bound(self._smoothed))
+                bound = min(bound, self._rate_bound(split))
                 self.gap = max(self.gap, 1 - value / bound)
                 break
             if self.watch.progress and time.monotonic() > self._told_at + _TELL_EVERY:
-                bound = min(bound, self._rate_bound(self._smoothed))
+                bound = min(bound, self._rate_bound(split))
                 self.watch.tell(goal.between(value, bound), value / bound)
                 self._told_at = time.monotonic()
-            if self.master.pivots > _LABORIOUS and not balanced:
-                balanced = True
-                trees, price = self.pricer.balanced_trees(split.rates)
-                capacity = self.problem.capacity
-                self._smoothed = price * (split.price @ capacity) / (price @ capacity)
-                self.master.add(trees)
+            if may_balance and self.master.pivots > _LABORIOUS:
+                may_balance = False
+                self._add_balanced(split)
+                continue
+            if may_hurry and value >= ceiling * (1 - 1e-9):
+                may_hurry = False  # often nothing is missing but the proof, so try that first
+            elif self._add_quick(split):
                 continue
             with suppress(OutOfTime):
-                # At the ceiling, often nothing is missing but the proof.
-                hasty = untried and value >= ceiling * (1 - 1e-9)
-                if not hasty and self._add_quick(split):
-                    continue
-                untried &= not hasty
                 if not self._add_careful(split, math.inf):
                     break
         return replace(split, price=split.price * goal.unit / goal.scale.max())
@@ -144,6 +139,12 @@ class Generation:
 
     def _cost(self, price: Floats) -> Floats:
         return self._weight + price @ self.problem.arc_usage
+
+    def _add_balanced(self, split: Split) -> None:
+        trees, price = self.pricer.balanced_trees(split.rates)
+        capacity = self.problem.capacity
+        self._smoothed = price * (split.price @ capacity) / (price @ capacity)
+        self.master.add(trees)
 
     def _add_quick(self, split: Split) -> bool:
         """The master's prices swing from round to round, and their mean asks for better trees."""
@@ -205,7 +206,10 @@ class Generation:
     def _gains(self, session: int, margin: float) -> bool:
         return bool(margin * self._goal.scale[session] > _WORTHWHILE * self._goal.scale.max())
 
-    def _rate_bound(self, price: Floats) -> float:
-        market = self.pricer.market(self._cost(price))
-        least = np.array([self.pricer.least_cost(market, n) for n in range(len(self.ceilings))])
-        return self._goal.bound(least, float(price @ self.problem.capacity), self.ceilings)
+    def _rate_bound(self, split: Split) -> float:
+        def bound_at(price: Floats) -> float:
+            market, sessions = self.pricer.market(self._cost(price)), range(len(self.ceilings))
+            least = np.array([self.pricer.least_cost(market, each) for each in sessions])
+            return self._goal.bound(least, float(price @ self.problem.capacity), self.ceilings)
+
+        return min(bound_at(split.price), bound_at(self._smoothed))
