@@ -22,8 +22,8 @@ def plain(value: Any) -> Any:
     """The value with built-in ones in place of numpy's scalars and arrays, however deep."""
     if hasattr(value, "tolist") and not isinstance(value, type):
         value = value.tolist()
-        if isinstance(value, Real) and not isinstance(value, int):
-            return float(value)  # a long double stays one in `tolist`
+    if isinstance(value, Real) and not isinstance(value, int):
+        return float(value)  # a fraction, or a long double, which `tolist` leaves as it is
     if isinstance(value, Mapping):
         return {plain(key): plain(each) for key, each in value.items()}
     if isinstance(value, tuple):
