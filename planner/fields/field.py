@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from planner.common.arrays import Bytes, Elements, Ints
 from planner.common.errors import InputError, require
 from planner.common.values import as_whole, normalise
-from planner.fields.payloads import ALIGNED_BYTES, TABLE_BYTES, combine_rows
+from planner.fields.payloads import ALIGNED_BYTES, combine_rows
 
 # The Conway polynomials, as galois defines these fields. Building a field there takes a second
 # in every process, so they are stated here, and the tests hold them and the tables to galois.
@@ -150,7 +150,10 @@ def nibble_tables(field: Field) -> Bytes:
         image = multiply(field, coefficients, 1 << bit % k) << (bit - bit % k)
         products[:, bit // 4, np.arange(16) >> bit % 4 & 1 == 1] ^= image[:, None]
     tables = np.stack([products & 0xFF, products >> 8], axis=1).astype(np.uint8)
-    return tables.reshape(field.order, TABLE_BYTES)
+    images = tables[..., [1, 2, 4, 8]].reshape(field.order, 4, 1, 8)  # of each bit of a byte
+    bits_of = images >> np.arange(7, -1, -1, dtype=np.uint8)[:, None] & 1
+    matrices = np.packbits(bits_of, axis=3, bitorder="little")
+    return np.hstack([part.reshape(field.order, -1) for part in (tables, matrices)])
 
 
 def spread(field: Field, packets: Bytes) -> Bytes:

@@ -3,16 +3,21 @@
 Multiplying by a coefficient is linear in the bits, so it is the XOR of one look-up for each
 nibble. A coefficient's row of `tables` holds those 16-entry tables. A *narrow* field maps bytes to
 bytes, with two tables. A *wide* one maps little-endian 16-bit words, with four tables for the
-product's low byte and then four for its high byte.
+product's low byte and then four for its high byte. After the tables come the same maps as four
+matrices of bits, by which a processor with GFNI multiplies in one instruction.
 """
 
 from typing import Any
 
+import numpy as np
+
 from planner.common.arrays import Bytes, Ints
 from planner.common.compilation import inline_kernel, tight_kernel
 from planner.fields.vectors import (
+    AFFINE,
     WIDTH,
     add_lookup,
+    add_transformed,
     join_words,
     load,
     nibbles,
@@ -21,9 +26,22 @@ from planner.fields.vectors import (
     zero,
 )
 
-TABLE_BYTES = 128
+_MATRICES, TABLE_BYTES = 128, 160
 ALIGNED_BYTES = 128  # rows of a multiple of this length are whole blocks on every processor
 _BLOCK = 2 * WIDTH
+
+
+@inline_kernel
+def _product(wide: bool, table: Bytes, row: Bytes, at: int) -> Any:
+    """The low and the high byte of a table's coefficient times the element at a place in a row."""
+    byte = row[at]
+    low, high = table[byte & 15] ^ table[16 + (byte >> 4)], np.uint8(0)
+    if wide:
+        upper = row[at + 1]
+        low ^= table[32 + (upper & 15)] ^ table[48 + (upper >> 4)]
+        high = table[64 + (byte & 15)] ^ table[80 + (byte >> 4)]
+        high ^= table[96 + (upper & 15)] ^ table[112 + (upper >> 4)]
+    return np.int64(low), np.int64(high)
 
 
 @tight_kernel
@@ -35,13 +53,8 @@ def combine_portably(
         for at in range(0, source.shape[1], 2 if wide else 1):
             low = high = 0
             for j in range(len(rows)):
-                table, byte = tables[matrix[i, j]], source[rows[j], at]
-                low ^= table[byte & 15] ^ table[16 + (byte >> 4)]
-                if wide:
-                    upper = source[rows[j], at + 1]
-                    low ^= table[32 + (upper & 15)] ^ table[48 + (upper >> 4)]
-                    high ^= table[64 + (byte & 15)] ^ table[80 + (byte >> 4)]
-                    high ^= table[96 + (upper & 15)] ^ table[112 + (upper >> 4)]
+                term = _product(wide, tables[matrix[i, j]], source[rows[j]], at)
+                low, high = low ^ term[0], high ^ term[1]
             target[into[i], at] = low
             if wide:
                 target[into[i], at + 1] = high
@@ -53,21 +66,41 @@ def _address(array: Bytes, row: int) -> int:
 
 
 @inline_kernel
-def _read_block(wide: bool, address: int) -> Any:
+def _read_bytes(wide: bool, address: int) -> Any:
     first, second = load(address), load(address + WIDTH)
-    if wide:
-        first, second = split_words(first, second)
+    return split_words(first, second) if wide else (first, second)
+
+
+@inline_kernel
+def _read_nibbles(wide: bool, address: int) -> Any:
+    first, second = _read_bytes(wide, address)
     return nibbles(first) + nibbles(second)
 
 
 @inline_kernel
-def _add_product(wide: bool, total: Any, table: int, block: Any) -> Any:
+def _add_transformed(wide: bool, total: Any, table: int, block: Any) -> Any:
+    matrix = table + _MATRICES
+    first = add_transformed(total[0], matrix, block[0])
+    if not wide:
+        return first, add_transformed(total[1], matrix, block[1])
+    second = add_transformed(
+        add_transformed(total[1], matrix + 16, block[0]), matrix + 24, block[1]
+    )
+    return add_transformed(first, matrix + 8, block[1]), second
+
+
+@inline_kernel
+def _add_looked_up(wide: bool, total: Any, table: int, block: Any) -> Any:
     first = add_lookup(add_lookup(total[0], table, block[0]), table + 16, block[1])
     if not wide:
         return first, add_lookup(add_lookup(total[1], table, block[2]), table + 16, block[3])
     first = add_lookup(add_lookup(first, table + 32, block[2]), table + 48, block[3])
     second = add_lookup(add_lookup(total[1], table + 64, block[0]), table + 80, block[1])
     return first, add_lookup(add_lookup(second, table + 96, block[2]), table + 112, block[3])
+
+
+_read_block = _read_bytes if AFFINE else _read_nibbles
+_add_product = _add_transformed if AFFINE else _add_looked_up
 
 
 @inline_kernel
@@ -121,4 +154,35 @@ def _combine_on_vectors(
         _combine_blocks(False, tables, matrix, source, rows, target, into)
 
 
+@inline_kernel
+def _add_blocks(wide: bool, tables: Bytes, factors: Ints, rows: Bytes, source: int) -> None:
+    for at in range(0, rows.shape[1], _BLOCK):
+        block = _read_block(wide, _address(rows, source) + at)
+        for row in range(len(factors)):
+            address = _address(rows, row) + at
+            total = _read_bytes(wide, address)
+            table = _address(tables, 0) + TABLE_BYTES * factors[row]
+            _write_block(wide, address, _add_product(wide, total, table, block))
+
+
+@tight_kernel
+def _add_on_vectors(wide: bool, tables: Bytes, factors: Ints, rows: Bytes, source: int) -> None:
+    if wide:  # each branch compiles to a loop of its own
+        _add_blocks(True, tables, factors, rows, source)
+    else:
+        _add_blocks(False, tables, factors, rows, source)
+
+
+@tight_kernel
+def _add_portably(wide: bool, tables: Bytes, factors: Ints, rows: Bytes, source: int) -> None:
+    """rows[i] += factors[i] × rows[source], for aligned rows before the source."""
+    for row in range(len(factors)):
+        for at in range(0, rows.shape[1], 2 if wide else 1):
+            low, high = _product(wide, tables[factors[row]], rows[source], at)
+            rows[row, at] ^= low
+            if wide:
+                rows[row, at + 1] ^= high
+
+
 combine_rows = _combine_on_vectors if WIDTH else combine_portably
+add_multiples = _add_on_vectors if WIDTH else _add_portably

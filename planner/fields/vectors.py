@@ -29,6 +29,8 @@ def _best_shuffle() -> tuple[int, str]:
 
 
 WIDTH, _SHUFFLE = _best_shuffle()
+_HAS_GFNI = "+gfni" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+AFFINE = WIDTH > 0 and _HAS_GFNI  # whether `add_transformed` may be used
 _BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 
 
@@ -104,6 +106,21 @@ def add_lookup(_: Any, total: Any, table: Any, indices: Any) -> Any:
         function_type = ir.FunctionType(_BYTES, [_BYTES, _BYTES])
         shuffle = cgutils.get_or_insert_function(builder.module, function_type, _SHUFFLE)
         return builder.xor(args[0], builder.call(shuffle, [lanes, args[2]]))
+
+    return _VECTOR(_VECTOR, types.int64, _VECTOR), emit
+
+
+@intrinsic
+def add_transformed(_: Any, total: Any, matrix: Any, vector: Any) -> Any:
+    """total XOR each byte times a matrix of 8 × 8 bits, which is given by its address."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = _read(builder, args[1], ir.VectorType(ir.IntType(8), 8))
+        everywhere = _pick(builder, bits, bits, (i % 8 for i in range(WIDTH)))
+        function_type = ir.FunctionType(_BYTES, [_BYTES, _BYTES, ir.IntType(8)])
+        name = f"llvm.x86.vgf2p8affineqb.{8 * WIDTH}"
+        affine = cgutils.get_or_insert_function(builder.module, function_type, name)
+        return builder.xor(args[0], builder.call(affine, [args[2], everywhere, ir.IntType(8)(0)]))
 
     return _VECTOR(_VECTOR, types.int64, _VECTOR), emit
 

@@ -53,7 +53,9 @@ def from_networkx(graph: Any, **options: Any) -> Network:
         # networkx keeps a GraphML file's defaults on the graph.
         on_nodes, on_edges = (_taken(whole, f"{kind}_default.") for kind in ("node", "edge"))
         nodes = [
-            DraftNode(name, on_nodes | flattened(data) | node_link.coordinates(data) | {"label": name})
+            DraftNode(
+                name, on_nodes | flattened(data) | node_link.coordinates(data) | {"label": name}
+            )
             for name, data in zip(names.values(), graph.nodes.values(), strict=True)
         ]
         directed = graph.is_directed()

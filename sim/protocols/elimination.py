@@ -11,8 +11,7 @@ import numpy as np
 from planner.common.arrays import Bytes, Elements, Ints
 from planner.common.compilation import inline_kernel, tight_kernel
 from planner.fields.field import Field, is_wide, log_tables
-from planner.fields.payloads import ALIGNED_BYTES, combine_rows
-from planner.fields.row_operations import add_multiples
+from planner.fields.payloads import ALIGNED_BYTES, add_multiples, combine_rows
 from sim.engine.packets.core import Core
 from sim.engine.packets.queues import new_buffer, share
 

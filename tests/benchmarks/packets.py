@@ -48,11 +48,13 @@ def run():
     for name, duration, method, least in (
         ("mesh-30", 60, "auto", 12),
         ("butterfly", 1000, "auto", 4),
-        ("mesh-30", 2, "rlnc", None),
+        ("mesh-30", 15, "rlnc", 4),
+        ("mesh-30", 30, "sliding-window", None),
+        ("mesh-30", 30, "arq", None),
     ):
         ours = max(speed(name, duration, method) for _ in range(3)) / 1e6
         yield Figure(
-            f"Packet-hops, {name}{' with RLNC' * (method == 'rlnc')}, against ns.py",
+            f"Packet-hops, {name}{f' with {method}' * (method != 'auto')}, against ns.py",
             "M/s",
             ours,
             peer,

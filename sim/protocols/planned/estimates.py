@@ -3,11 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from planner.codes.code import Code
 from planner.streams.dependencies import stream_order
 from planner.streams.streams import Term
 from sim.engine.timing import Offer
+
+
+class Offsets(NamedTuple):
+    """For each stream, seconds after the start of a generation."""
+
+    leaves: list[float]
+    arrives: list[float]
 
 
 def planned_code(offer: Offer) -> Code:
@@ -33,22 +41,28 @@ def restart_notice(offer: Offer, period: float) -> int:
     return math.ceil(way_back / period) + 2
 
 
-def offsets(
-    code: Code, latency: Mapping[int, float], period: float
-) -> tuple[list[float], list[float]]:
-    """When each stream's packet leaves and arrives, after the start of its generation."""
+def offsets(code: Code, latencies: Sequence[Mapping[int, float]], period: float) -> list[Offsets]:
+    """When each stream's packet leaves and arrives, under each of these latencies of the arcs."""
     streams, order = code.streams.streams, stream_order(code.inputs)
-    spans = [sum(latency[arc] for arc in stream.arcs) for stream in streams]
-    leaves, arrives = [0.0] * len(streams), [0.0] * len(streams)
-    for _ in range(1 + len(code.lagged_streams)):  # lagged inputs come from the last pass
-        before = [*arrives]
-        for number in order:
-            inputs = (term for term in code.inputs[number] if term.kind == "stream")
-            leaves[number] = max([0.0, *(arrives[t.number] - t.lag * period for t in inputs)])
-            arrives[number] = leaves[number] + spans[number]
-        if arrives == before:
-            break
-    return leaves, arrives
+    waits = [
+        [(t.number, t.lag * period) for t in terms if t.kind == "stream"] for terms in code.inputs
+    ]
+    found = []
+    for latency in latencies:
+        spans = {
+            arcs: sum(latency[arc] for arc in arcs) for arcs in {each.arcs for each in streams}
+        }
+        leaves, arrives = [0.0] * len(streams), [0.0] * len(streams)
+        for _ in range(1 + len(code.lagged_streams)):  # lagged inputs come from the last pass
+            before = [*arrives]
+            for number in order:
+                for earlier, ahead in waits[number]:
+                    leaves[number] = max(leaves[number], arrives[earlier] - ahead)
+                arrives[number] = leaves[number] + spans[streams[number].arcs]
+            if arrives == before:
+                break
+        found.append(Offsets(leaves, arrives))
+    return found
 
 
 def exposure(offer: Offer) -> dict[str, Counter[frozenset[int]]]:

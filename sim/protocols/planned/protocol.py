@@ -36,8 +36,8 @@ def planned_timing(offer: Offer) -> SessionTiming:
     """The timing of packets that are each sent once, as soon as they are made."""
     code, symbols = planned_code(offer), len(offer.streams.symbols)
     period = offer.time_for(symbols)
-    last = max(offsets(code, offer.slowest, period)[1], default=0)
-    departures, arrivals = offsets(code, offer.fastest, period)
+    slowest, (departures, arrivals) = offsets(code, (offer.slowest, offer.fastest), period)
+    last = max(slowest.arrives, default=0)
     mixed = (
         each
         for each, terms in zip(code.streams.streams, code.inputs, strict=True)

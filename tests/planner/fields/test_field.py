@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from planner import Field, InputError
 from planner.fields import field as module
+from planner.fields import payloads
 from planner.fields.payloads import combine_portably
 from tests.support import ROOT
 
@@ -72,3 +73,15 @@ def test_operands_that_do_not_fit_are_refused():
         Field(4).combine([[16]], np.zeros((1, 4), np.uint8))
     with pytest.raises(InputError, match="multiple of 2"):
         Field(16).combine([[1]], np.zeros((1, 3), np.uint8))
+
+
+@pytest.mark.parametrize("k", [3, 8, 16])
+def test_adding_multiples_of_a_row_agrees_with_the_portable_loop_and_with_combine(k):
+    field, rng = Field(k), np.random.default_rng(k)
+    rows = rng.integers(0, 8 if k == 3 else 256, (4, 256), dtype=np.uint8)
+    factors, tables, expected = rng.integers(0, 2**k, 3), module.nibble_tables(field), rows.copy()
+    matrix = np.column_stack([np.eye(3, dtype=np.int64), factors])
+    combine_portably(k > 8, tables, matrix, rows, np.arange(4), expected, np.arange(3))
+    for add in (payloads.add_multiples, payloads._add_portably):
+        add(k > 8, tables, factors, changed := rows.copy(), 3)
+        assert np.array_equal(changed, expected)

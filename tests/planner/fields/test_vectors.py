@@ -21,13 +21,18 @@ print(json.dumps([WIDTH, [planner.Field(k).combine(*rest).tolist() for k, *rest 
 """
 
 
-@pytest.mark.parametrize(("feature", "width"), [("ssse3", 16), ("avx2", 32)])
+@pytest.mark.parametrize(
+    ("feature", "width"), [("ssse3", 16), ("avx2", 32), ("avx2 gfni", 32), ("avx512bw", 64)]
+)
 def test_a_forced_vector_path_agrees_with_galois(tmp_path, feature, width):
-    if not get_host_cpu_features().get(feature):
+    if not all(map(get_host_cpu_features().get, feature.split())):
         pytest.skip(f"this processor lacks {feature}")
     # Less than a block, whole blocks, and a last block that overlaps; rows in fours and alone.
     cases = [(k, *operands(k, 5, 3, size)) for k in (4, 8, 16) for size in (30, 64, 134)]
-    target = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": f"+{feature}"}
+    target = {
+        "NUMBA_CPU_NAME": "x86-64",
+        "NUMBA_CPU_FEATURES": ",".join(f"+{each}" for each in feature.split()),
+    }
     printed = subprocess.check_output(
         [sys.executable, "-c", COMBINE],
         input=pickle.dumps(cases),
