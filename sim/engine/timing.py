@@ -29,6 +29,7 @@ class Offer:
     slowest, fastest: the seconds over each arc in use, with and without other packets ahead.
     load: the planned bit/s on each channel.
     fullness: the share of each channel that all sessions take, if every loss is made up for.
+    headroom: the share of each channel that is to stay idle.
     hops: the transmissions in a second.
     burstiness: of a link's losses.
     """
@@ -44,6 +45,7 @@ class Offer:
     fastest: Mapping[int, float]
     load: Mapping[int, float]
     fullness: Mapping[int, float]
+    headroom: float
     hops: float
     burstiness: Callable[[Link], float]
 
@@ -126,6 +128,7 @@ def offers(
             fastest=fastest,
             load=dict(own),
             fullness=repaired,
+            headroom=plan.options.headroom,
             hops=load * sum(own.values()) / (8 * wire_size),
             burstiness=burstiness,
         )

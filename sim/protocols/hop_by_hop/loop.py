@@ -25,6 +25,7 @@ from sim.protocols.routes.sending import (
     count_arrival,
     enqueue,
     entry_of,
+    has_room,
     has_waiting,
     next_waiting,
     transmit,
@@ -71,7 +72,9 @@ def _fire_source(core: Core, flow: Dataflow, net: Routes, hops: Hops, number: in
 def _send(core: Core, net: Routes, hops: Hops, index: int) -> None:
     window = hops.windows[index]
     if window.credit >= 1 and (window.forced or not has_waiting(net, index)):
-        send_repair(core, net, hops, index)
+        # A repair that is not forced may only use time that no other route wants.
+        if window.forced or has_room(core, net, index, 0):
+            send_repair(core, net, hops, index)
     elif has_waiting(net, index):
         parcel, kind = next_waiting(core, net, index)
         transmit(core, net, index, parcel, kind)

@@ -89,7 +89,8 @@ def loss_variance(offer: Offer, period: float) -> dict[str, float]:
     """`SessionTiming.variance` where whatever needs a lost packet is lost."""
     code, found = planned_code(offer), {}
     streams, symbols = code.streams.streams, len(code.streams.symbols)
-    spoiled = max(code.restart / 2, 1)  # generations, by one loss
+    copies = math.gcd(*(term.lag for terms in code.inputs for term in terms)) or 1  # interleaved
+    spoiled = max(code.restart / copies / 2, 1)  # generations, by one loss
     for node, groups in exposure(offer).items():
         harm: Counter[int] = Counter()  # for each link, the symbols that its streams carry or spoil
         packets: Counter[int] = Counter()

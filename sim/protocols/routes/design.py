@@ -34,8 +34,9 @@ def fitting_share(offer: Offer, burden: Mapping[Stream, float]) -> tuple[float, 
                 count * offer.streams.stream_rate * burden[stream] / offer.load[channel]
             )
     # A link that is slower than planned is the plan's fault, and no reason to offer less.
-    tightest = max(min(offer.fullness[channel], 1) * more for channel, more in weighted.items())
-    return min(1 / tightest, 1), {c: offer.fullness[c] * more for c, more in weighted.items()}
+    room = 1 - offer.headroom
+    tightest = max(min(offer.fullness[channel], room) * more for channel, more in weighted.items())
+    return min(room / tightest, 1), {c: offer.fullness[c] * more for c, more in weighted.items()}
 
 
 @dataclass(frozen=True)

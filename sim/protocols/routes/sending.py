@@ -54,21 +54,28 @@ def next_waiting(core: Core, net: Routes, index: int) -> tuple[Parcel, int]:
 
 
 @inline_kernel
-def may_send(core: Core, net: Routes, index: int) -> bool:
-    """Whether the log and the tail's own queues have room. If not, the route is woken later."""
+def has_room(core: Core, net: Routes, index: int, ahead: int) -> bool:
+    """Whether at most so many packets are in the tail's own queues. If not, it is woken then."""
     route, room_at = net.routes[index], 0
-    if route.closed or route.next - route.settled + route.reach > route.mask:
-        return False
     for at in range(route.first_stage, route.first_stage + route.own_stages):
         channel = core.channels[core.stages[at].channel]
-        room_at = max(
-            room_at, channel.busy_until - min(route.crowd, channel.queue) * channel.service
-        )
+        room_at = max(room_at, channel.busy_until - min(ahead, channel.queue) * channel.service)
     if room_at <= core.counters[0].now:
         return True
     route.sending = 1
     add_timer(core, room_at, ~(4 * index + SEND))
     return False
+
+
+@inline_kernel
+def may_send(core: Core, net: Routes, index: int) -> bool:
+    """Whether the log and the tail's own queues have room. If not, the route is woken later."""
+    route = net.routes[index]
+    if route.closed or route.next - route.settled + route.reach > route.mask:
+        return False
+    # One that has waited may go behind the others that did, or it could lose every tie.
+    route.waited = not has_room(core, net, index, route.crowd * (1 + route.waited))
+    return route.waited == 0
 
 
 @tight_kernel

@@ -33,7 +33,8 @@ _PLANNED = (
     "heartbeat crowd patience first_branch branches hold"
 )
 _TAIL = (
-    "interval free_at sending polling next settled firsts last_sent last_repair unanswered paced_at"
+    "interval free_at sending waited polling next settled firsts last_sent last_repair unanswered "
+    "paced_at"
 )
 _HEAD = "seen unreported urgent last_report turn"
 ROUTE = record(

@@ -45,12 +45,9 @@ def assert_whole(result):
     ],
 )
 def test_feedback_as_packets_keeps_85_percent_and_a_file_arrives_whole(tmp_path, method, name):
-    coding, length = (
-        {"method": method, "feedback": "packets"},
-        {"duration": 4} if name == "mesh-30" else {},
-    )
+    coding = {"method": method, "feedback": "packets"}
     scenario = (
-        reference(name, coding=coding, network__defaults=LOSSY, simulation=length)
+        reference(name, coding=coding, network__defaults=LOSSY)
         if name != "line"
         else line(4, coding, **LOSSY)
     )
@@ -59,7 +56,8 @@ def test_feedback_as_packets_keeps_85_percent_and_a_file_arrives_whole(tmp_path,
     session = only(result)[0]
     assert 0.85 <= session.measured_rate / session.optimal_rate <= 1
     assert 0 < session.feedback_bytes < 0.01 * session.link_bytes.payload
-    assert session.reports_heard / session.reports_sent == pytest.approx(0.95, abs=0.02)
+    error = math.sqrt(0.95 * 0.05 / session.reports_sent)
+    assert session.reports_heard / session.reports_sent == pytest.approx(0.95, abs=3.5 * error)
     (tmp_path / "file").write_bytes(data := np.random.default_rng(1).bytes(700_001))
     sim.simulate(scenario, send=tmp_path / "file", received=tmp_path / "out")
     copies = [path.read_bytes() for path in (tmp_path / "out").iterdir()]
