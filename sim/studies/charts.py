@@ -96,6 +96,15 @@ def _whole_ticks(axes: Axes) -> None:
         locator.set_params(integer=True, steps=[1, 2, 5, 10])
 
 
+def percent_ticks(axes: Axes) -> None:
+    """Show the shares along x in per cent."""
+    from matplotlib.ticker import MultipleLocator, PercentFormatter
+
+    axes.xaxis.set(
+        major_locator=MultipleLocator(0.05), major_formatter=PercentFormatter(1, decimals=0)
+    )
+
+
 def trends(
     axes: Axes, rows: Sequence[Row], x: str, labels: Mapping[str, str], unit: float = 1.0
 ) -> None:
@@ -104,8 +113,13 @@ def trends(
         trend(axes, rows, x, y, label, unit)
 
 
-def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) -> None:
-    """Label the axes, and add a legend if anything has a label. Text is never read as maths."""
+def finish(
+    axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True, apart: bool = True
+) -> None:
+    """Label the axes, and add a legend if anything has a label. Text is never read as maths.
+
+    Trends are set `apart`, which would mislead where they are to be read against a curve.
+    """
     for write, text in ((axes.set_xlabel, x), (axes.set_ylabel, y)):
         write(text, parse_math=False)
     axes.set_title(title, fontsize=10, parse_math=False)
@@ -114,7 +128,8 @@ def finish(axes: Axes, x: str, y: str, title: str = "", from_zero: bool = True) 
     axes.set_axisbelow(True)
     if from_zero:
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
-    _set_apart(axes)
+    if apart:
+        _set_apart(axes)
     if labels := axes.get_legend_handles_labels()[1]:
         _add_legend(axes, labels)
 

@@ -8,6 +8,7 @@ from sim.protocols.routes.design import Design
 
 _ROUND_TRIPS = 16  # crossings in a window, since delivery stalls for one at each repair
 _LEAST_SYMBOLS = 400  # in a window
+_LEAST_BURSTS = 100  # lengths of a burst in a window, so that one long burst cannot fail it
 _FEEDBACK = {
     "ideal": "Feedback is ideal: reliable, free, and as quick as the links' delay.",
     "packets": "Both ends of a link know at once that it is down.",
@@ -46,14 +47,14 @@ class Repairing:
         offer = design.offer
         period, path = offer.time_for(symbols), design.path(lambda route: route.crossing(1))
         latency = 2 * path + coding + 3 * period
+        bursts = max(map(offer.burstiness, offer.links(offer.streams.load)))
+        least = offer.time_for(max(_LEAST_SYMBOLS, _LEAST_BURSTS * bursts))
         return RouteTiming(
             **vars(offer),
             symbols=symbols,
             period=period,
             latency=latency,
-            window=max(
-                STEADY_PERIODS * period, _ROUND_TRIPS * path, offer.time_for(_LEAST_SYMBOLS)
-            ),
+            window=max(STEADY_PERIODS * period, _ROUND_TRIPS * path, least),
             departures=[0.0] * len(offer.streams.streams),
             variance=design.variance(),
             memory=offer.wire_size * sum((e.round_trip + period) / e.gap for e in design.routes),

@@ -8,17 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import planner
 import sim
-from sim.studies.charts import claim, column, finish, groups, mean, trend, where
+from sim.studies.charts import claim, column, finish, groups, mean, percent_ticks, trend, where
 from sim.studies.study import Row, Study, grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_REAL = (
-    "abilene",
-    "sndlib/germany50",
-    "sndlib/geant",
-)  # the first is bundled, the others TopoHub's
+_REAL = ("abilene", "sndlib/germany50", "sndlib/geant")  # one bundled, and two of TopoHub's
 _CONDITIONS: dict[str, dict[str, Any]] = {
     "ideal": {},
     "headers": {"simulation.header": 32},
@@ -101,7 +97,8 @@ def _draw(figure: Figure, rows: list[Row]) -> None:
     for condition in _QUEUED:
         own = sorted(where(rows, condition=condition), key=lambda row: row["headroom"])
         trend(queues, own, "headroom", "peak_queue", condition)
-    finish(queues, "headroom", "longest queue (packets)")
+    finish(queues, "headroom", "longest queue (packets)", apart=False)
+    percent_ticks(queues)
 
 
 def _conclude(rows: list[Row]) -> list[str]:
@@ -123,13 +120,12 @@ def _conclude(rows: list[Row]) -> list[str]:
     for condition in _QUEUED:
         by_headroom = sorted(groups(where(rows, condition=condition), "headroom").items())
         needs = (
-            f"{median(column(own, 'peak_queue')):.0f} "
-            f"({max(column(own, 'peak_queue'))} at most) with {headroom:.0%}"
+            f"with {headroom:.0%}, {len(where(own, verdict='pass'))} of {len(own)} pass, and the "
+            f"longest queue is {median(column(own, 'peak_queue')):.0f} "
+            f"({max(column(own, 'peak_queue'))} at most)"
             for headroom, own in by_headroom
         )
-        findings.append(
-            f"The queue that a plan needs under {condition}, by headroom: {'; '.join(needs)}."
-        )
+        findings.append(f"Under {condition}, by headroom: {'; '.join(needs)}.")
     return findings
 
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import sim
-from sim.studies.charts import claim, finish, groups, mean, trend, where
+from sim.studies.charts import claim, finish, groups, mean, percent_ticks, trend, where
 from sim.studies.study import Row, Study, grid
 
 if TYPE_CHECKING:
@@ -80,8 +80,12 @@ def _draw(figure: Figure, rows: list[Row]) -> None:
             trend(rates, group, x, "share", method if x == "loss" else None)
             trend(delays, group, x, "p99_delay_s", unit=1e-3)
         _bounds(rates, own, x)
-        finish(rates, label, "decoded rate / capacity")
-        finish(delays, label, f"99th percentile of delay at a load of {_EASY_LOAD} (ms)")
+        finish(rates, label, "decoded rate / capacity", apart=False)
+        finish(
+            delays, label, f"99th percentile of delay (ms)\nat a load of {_EASY_LOAD}", apart=False
+        )
+        for axes in (rates, delays) * (x == "loss"):
+            percent_ticks(axes)
         if legend := rates.get_legend():
             legend.remove()
     figure.legend(
@@ -123,7 +127,7 @@ def _conclude(rows: list[Row]) -> list[str]:
     )
     findings.append(
         claim(
-            f"On {_HOPS} links that lose {_LOSS:.0%}, a sliding window has the least delay.",
+            f"With feedback on {_HOPS} links that lose {_LOSS:.0%}, a window has the least delay.",
             window < min(arq, rlnc),
             measured,
         )

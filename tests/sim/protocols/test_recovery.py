@@ -121,6 +121,15 @@ def test_recoding_on_a_line_keeps_what_coding_at_the_ends_cannot():
     assert only(sim.simulate(line(4, {"method": "rlnc"}, loss=0.2)))[0].measured_rate >= 0.68e6
 
 
+@pytest.mark.parametrize("method", ["rlnc", "sliding-window"])
+def test_with_no_feedback_a_long_line_loses_little_more_than_a_short_one(method):
+    coding = {"method": method, "feedback": "none", "redundancy": "auto"}
+    result = sim.simulate(line(30, coding, {"duration": 30}, capacity=10, loss=0.05))
+    session, receiver = only(result)
+    assert receiver.lost_bytes < 0.01 * receiver.decoded_bytes
+    assert session.measured_rate > 0.7 * session.optimal_rate
+
+
 def test_an_erasure_code_loses_the_blocks_that_the_binomial_says():
     coding = {"generation": 8, "redundancy": 0.25}
     receiver = only(sim.simulate(line(1, coding, {"duration": 40, "packet_size": 32}, loss=0.15)))[
