@@ -109,10 +109,6 @@ class Protocol(typing.Protocol):
         """A short window may be off, without fault, by this share of a full window's data."""
 
     @property
-    def seconds_per_hop(self) -> float:
-        """Of wall time, roughly."""
-
-    @property
     def sends_back(self) -> bool:
         """Whether packets also travel against the planned arcs."""
 

@@ -53,10 +53,11 @@ class Schedule:
     @cached_property
     def effort(self) -> Effort:
         """What it takes to compute."""
-        spans = zip(self.starts, self.starts[1:], self.timings, strict=False)
+        spans = [*zip(self.starts, self.starts[1:], self.timings, strict=False)]
         hops = sum((end - start) * one.hops for start, end, each in spans for one in each.values())
         memory = max(sum(one.memory for one in each.values()) for each in self.timings)
-        return Effort(hops, hops * _cost(self.protocol, self.packet_size), memory)
+        seconds = sum((end - start) * _wall_time(each) for start, end, each in spans)
+        return Effort(hops, seconds, memory)
 
     @property
     def notes(self) -> list[str]:
@@ -66,10 +67,7 @@ class Schedule:
     def stretched(self, times: float, wall_time: float) -> "Schedule":
         """With its last phase so many times as long, as far as so much wall time allows."""
         *_, start, end = self.starts
-        hops = sum(each.hops for each in self.timings[-1].values())
-        affordable = (wall_time - self.effort.seconds) / (
-            hops * _cost(self.protocol, self.packet_size)
-        )
+        affordable = (wall_time - self.effort.seconds) / _wall_time(self.timings[-1])
         length = min(times * (end - start), end - start + max(affordable, 0))
         return replace(self, starts=[*self.starts[:-1], start + significant(length, 2)])
 
@@ -117,8 +115,7 @@ def make_schedule(
     )
     offered = (offers(plan, sizes, options.load, bursts) for plan in plans)
     timed = [{each.plan.session.name: protocol.timing(each) for each in own} for own in offered]
-    cost = _cost(protocol, packet_size)
-    end = options.duration or _default_end(starts, timed[-1], options.replan_delay, cost)
+    end = options.duration or _default_end(starts, timed[-1], options.replan_delay)
     if file_size is not None:
         needed = _end_of_file(starts, plans, timed, 8 * max(file_size, 1), options)
         if options.duration and needed > end:
@@ -142,8 +139,8 @@ def make_schedule(
     )
 
 
-def _cost(protocol: Protocol, packet_size: int) -> float:
-    return protocol.seconds_per_hop * max(packet_size / 1024, 1)
+def _wall_time(timed: Mapping[str, SessionTiming]) -> float:
+    return sum(timing.wall_time for timing in timed.values())
 
 
 def _channels(timed: Sequence[Mapping[str, SessionTiming]], both_ways: bool) -> list[int]:
@@ -173,16 +170,14 @@ def _window(timed: Mapping[str, SessionTiming]) -> float:
 
 
 def _default_end(
-    starts: Sequence[float], timed: Mapping[str, SessionTiming], replan_delay: float, cost: float
+    starts: Sequence[float], timed: Mapping[str, SessionTiming], replan_delay: float
 ) -> float:
     """Long enough for the last phase to settle, and then to be measured."""
     last_gap = starts[-1] - starts[-2] if len(starts) > 1 else 0.0
     if not timed:
         return starts[-1] + (last_gap or 1.0)
     latency, periods = _latency(timed), [timing.period for timing in timed.values()]
-    affordable = 1 / (
-        cost * sum(timing.hops for timing in timed.values())
-    )  # in a second of wall time
+    affordable = 1 / _wall_time(timed)  # in a second of wall time
     window = min(_DEFAULT_PERIODS * max(periods), _QUICK * affordable)
     window = max(window, 1.05 * _window(timed), latency / 2)
     # A very slow session beside a very fast one is left unmeasured, rather than run for hours.

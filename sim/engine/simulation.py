@@ -197,6 +197,8 @@ class Simulation:
         for later in range(phase + 1, len(self.logs)):
             then = self.schedule.timings[later].get(name)
             changed = not then or (then.streams, then.code) != (timing.streams, timing.code)
+            # What fits beside the repairs of other sessions may shrink under an unchanged code.
+            changed = changed or (then is not None and then.rate < timing.rate * (1 - 1e-9))
             if changed or not self._jammed(later).isdisjoint(timing.load):
                 goes_on = any(each.session.name == name for each in plans[later].sessions)
                 return self._switch(later) if goes_on else self.starts[later], False

@@ -79,6 +79,7 @@ class SessionTiming(Offer):
     variance: for each receiver whose rate is random, the least variance to assume for its share of
         the offer over one second. A run that happens to see no burst must not trust that.
     memory: the bytes that are under way at a time.
+    seconds_per_hop: of wall time, roughly, for payloads of up to 1,024 bytes.
     notes: for the result; those `on_loss` only if something is lost.
     """
 
@@ -89,8 +90,14 @@ class SessionTiming(Offer):
     departures: Sequence[float]
     variance: Mapping[str, float]
     memory: float
+    seconds_per_hop: float
     notes: Sequence[str] = ()
     notes_on_loss: Sequence[str] = ()
+
+    @property
+    def wall_time(self) -> float:
+        """The seconds that it takes to compute a simulated one."""
+        return self.hops * self.seconds_per_hop * max(self.packet_size / 1024, 1)
 
 
 def offers(

@@ -73,7 +73,8 @@ class PhaseReader:
 
     def _session(self, plan: SessionPlan) -> SessionResult:
         name, schedule = plan.session.name, self._schedule
-        timing = schedule.timings[self._phase].get(name)
+        epoch = self._log.epochs.get(name)  # which may have begun in an earlier phase
+        timing = epoch.timing if epoch else schedule.timings[self._phase].get(name)
         ledger = self._log.ledgers[schedule.sessions.index(name)]
         limits = describe_bottleneck(self._plan.network, plan) + describe_limiting_nodes(plan)
         reader, size = ReceiverReader(self._run, self._phase, plan), schedule.packet_size

@@ -1,8 +1,10 @@
 """Each way to recover: its share of the loss-aware optimum, and how often a run goes wrong."""
 
+from collections import Counter
+
 import sim
 from tests.benchmarks.measuring import Figure, process
-from tests.sim.protocols.scenarios import line, mixed, only
+from tests.sim.protocols.scenarios import harsh, line, mixed, only
 from tests.support import COMMAND, REFERENCE, receivers, reference
 
 LOSSY = {"loss": 0.05, "delay": "10 ms"}
@@ -46,6 +48,9 @@ def mixtures():
         for result in results
     )
     yield Figure("Mixed scenarios that pass", "runs", passed, 300, least=1)
+    verdicts = Counter(sim.simulate(sim.load_scenario(harsh(n))).verdict for n in range(1001, 1301))
+    yield Figure("Of 300 harsh scenarios, those that fail", "runs", verdicts["fail"], most=0)
+    yield Figure("Of 300 harsh scenarios, the undecided", "runs", verdicts["inconclusive"])
 
 
 def run():

@@ -19,7 +19,6 @@ class Custom:
     node: Callable[[Node], Process]
     threshold = 0.99
     slack = 0.25
-    seconds_per_hop = 5e-5
     sends_back = True
     assumptions = ("The nodes run a protocol from Python, whose assumptions are its own.",)
 
@@ -31,7 +30,7 @@ class Custom:
     def timing(self, offer: Offer) -> SessionTiming:
         # Nothing is known of how it answers a loss, so only the noise that it shows can count.
         timing = planned_timing(offer)
-        return replace(timing, variance=dict.fromkeys(timing.variance, 0.0))
+        return replace(timing, variance=dict.fromkeys(timing.variance, 0.0), seconds_per_hop=5e-5)
 
     def traffic(self, world: World) -> Traffic:
         return CustomTraffic(world, self.node)

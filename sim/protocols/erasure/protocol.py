@@ -23,7 +23,6 @@ class ErasureCoded(Planned):
     """Sources follow each block of `options.generation` generations with repairs."""
 
     options: PlanOptions = field(default_factory=PlanOptions)
-    seconds_per_hop = 1e-6
 
     def timing(self, offer: Offer) -> SessionTiming:
         code, (survival, bursts) = planned_code(offer), _worst_way(offer)
@@ -57,6 +56,7 @@ class ErasureCoded(Planned):
             window=max(wire.window, _STEADY_BLOCKS * block),
             variance=dict.fromkeys(wire.variance, variance),
             memory=wire.memory + length * wire.symbols * offer.packet_size * len(code.decoders),
+            seconds_per_hop=1e-6 * max(size / 160, 1) ** 2,
             notes=[f"Each block of {size:,} generations is followed by {repairs:,} of repairs."],
         )
         return BlockTiming(**vars(timing), size=size, repairs=repairs)

@@ -22,8 +22,6 @@ _FAILURES = 0.01  # of windows, under `redundancy: auto` with no feedback
 class Arq(Repairing):
     """Selective repeat on each route: what a report shows to be lost is sent again."""
 
-    seconds_per_hop = 8e-7
-
     @property
     def window(self) -> int:
         """The packets that a repair mixes."""
@@ -64,7 +62,9 @@ class Arq(Repairing):
 class SlidingWindow(Arq):
     """Each route also sends mixtures of its latest packets, which spare a loss its round trip."""
 
-    seconds_per_hop = 1.2e-6
+    @property
+    def seconds_per_hop(self) -> float:
+        return 1.2e-6 * max(self.window / 64, 1)
 
     @property
     def window(self) -> int:

@@ -18,7 +18,6 @@ class Planned:
     train: int = TRAIN
     threshold = 0.99
     slack = 0.06
-    seconds_per_hop = 3e-7
     sends_back = False
     assumptions = ("A node knows of a lost packet when it would have come.",)
 
@@ -54,6 +53,7 @@ def planned_timing(offer: Offer) -> SessionTiming:
         departures=departures,
         variance=loss_variance(offer, period),
         memory=offer.rate / 8 * (max(arrivals, default=0) + on_wires),  # copies share their bytes
+        seconds_per_hop=3e-7,
         notes_on_loss=_recovery(code, restart_notice(offer, period), math.ceil(latency / period)),
     )
 

@@ -1,7 +1,7 @@
 """RLNC as the engine sees it."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,11 @@ class RandomLinear(Repairing):
     """Nodes send random mixtures of what they hold of a generation of `size` symbols."""
 
     size: int = 64
-    seconds_per_hop = 3e-6
+
+    @property
+    def seconds_per_hop(self) -> float:
+        times = max(self.size / 64, 1)  # mixing grows with the size, and eliminating as its square
+        return 3e-6 * times * (3 + times) / 4
 
     def header_size(self, code: Code | Rlnc) -> int:
         assert isinstance(code, Rlnc)
@@ -38,7 +42,11 @@ class RandomLinear(Repairing):
         quotas = find_quotas(offer.streams, self.size, np.array(crossings))
         packets = dict(zip(counts, (quotas.counts.mean(axis=0) / self.size).tolist(), strict=True))
         spares = {stream: self._spare(offer, stream, packets[stream]) for stream in counts}
-        design = Design(offer, self.options.feedback, self.header, packets, spares.__getitem__)
+        # Each quota's spares are rounded up, which counts where quotas are small.
+        whole = np.ceil(quotas.counts * np.array([*spares.values()]) - 1e-9).sum(axis=0)
+        sent = dict(zip(counts, (whole / quotas.counts.sum(axis=0).clip(1)).tolist(), strict=True))
+        design = Design(offer, self.options.feedback, self.header, packets, sent.__getitem__)
+        design.adjust(lambda route: replace(route, spare=spares[route.stream]))
         notes = []
         if design.share < _NOTED * plain.share and not any(spares.values()):
             notes.append(

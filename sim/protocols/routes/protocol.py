@@ -42,6 +42,11 @@ class Repairing:
     def assumptions(self) -> tuple[str, ...]:
         return (_FEEDBACK[self.options.feedback],)
 
+    @property
+    def seconds_per_hop(self) -> float:
+        """As `SessionTiming`'s."""
+        return 8e-7
+
     def timed(self, design: Design, symbols: int, coding: float, notes: list[str]) -> RouteTiming:
         """The timing of generations of so many symbols, which the code holds up for `coding` s."""
         offer = design.offer
@@ -58,6 +63,7 @@ class Repairing:
             departures=[0.0] * len(offer.streams.streams),
             variance=design.variance(),
             memory=offer.wire_size * sum((e.round_trip + period) / e.gap for e in design.routes),
+            seconds_per_hop=self.seconds_per_hop,
             notes=notes,
             design=design,
             lead=int((design.lead() + 2 * coding) / period) + 8,

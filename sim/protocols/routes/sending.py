@@ -7,7 +7,7 @@ from sim.engine.packets.core import ZERO, Core
 from sim.engine.packets.queues import add_timer, append, release, share, take
 from sim.engine.packets.transit import cross, put_on_wire
 from sim.engine.randomness import uniform
-from sim.engine.records import ARRIVES, DATA, DOWN, LOST, NONE, POLL, REPAIR, REPORT, UNHEARD
+from sim.engine.records import ARRIVES, DATA, DOWN, LOST, NEVER, NONE, POLL, REPAIR, REPORT, UNHEARD
 from sim.protocols.routes.state import ASK, NO_FEEDBACK, PACKETS, SEND, Routes
 
 Parcel = tuple[int, int, int, int]  # a packet's owner, generation, detail and buffer
@@ -73,8 +73,8 @@ def may_send(core: Core, net: Routes, index: int) -> bool:
     route = net.routes[index]
     if route.closed or route.next - route.settled + route.reach > route.mask:
         return False
-    # One that has waited may go behind the others that did, or it could lose every tie.
-    route.waited = not has_room(core, net, index, route.crowd * (1 + route.waited))
+    # One that has waited its turn needs only a place, or busier routes could starve it.
+    route.waited = not has_room(core, net, index, NEVER if route.waited else route.crowd)
     return route.waited == 0
 
 

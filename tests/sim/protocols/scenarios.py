@@ -78,3 +78,50 @@ def mixed(seed):
         },
         "events": [change | {"at": time} for change, time in zip(chosen, times, strict=True)],
     }
+
+
+def harsh(seed):
+    """A `mixed` scenario under any method, with real conditions, limits and unusual sizes."""
+    document, rng = mixed(seed), np.random.default_rng([seed, 9])
+    network, defaults, simulation, planning = document["network"], {}, {}, {}
+
+    def chance(share):
+        return rng.random() < share
+
+    methods = ["auto", "auto", "erasure", "rlnc", *REPAIRING, "trees", "convolutional"]
+    if (method := str(rng.choice(methods))) in REPAIRING:
+        coding = document["coding"] | {"method": method}
+        if method != "arq" and chance(0.4):
+            coding |= {"feedback": "none", "redundancy": "auto"}
+        elif method != "arq" and chance(0.2):
+            coding["redundancy"] = 0.1
+        if chance(0.2):
+            coding["generation" if method == "rlnc" else "window"] = int(rng.choice([8, 16, 128]))
+    else:
+        coding = {"redundancy": "auto"} if method == "erasure" else {"method": method}
+        for link in network["links"]:
+            link["loss"] = round(link["loss"] / 5, 4) * (method == "erasure")
+    if chance(0.15):
+        coding["field"] = int(rng.choice([4, 16]))
+    simulation["realistic"] = bool(chance(0.25))
+    if chance(0.25):
+        defaults["jitter"] = "2 ms"
+    if chance(0.2):
+        defaults["background"], planning["headroom"] = "25%", 0.05
+    if chance(0.2):
+        simulation |= {"loss_model": "gilbert-elliott", "burst": int(rng.choice([3, 10]))}
+    if chance(0.25):
+        limits = {"upload": int(rng.integers(8, 30)), "download": int(rng.integers(10, 30))}
+        network["node_limits"] = {"*": limits}
+    if chance(0.2):
+        simulation["packet_size"] = int(rng.choice([100, 8000]))
+    if chance(0.25):
+        document["replan"] = "incremental"
+    if chance(0.2):
+        simulation["replan_delay"] = 0.05
+    if chance(0.15):
+        document["sessions"][0]["rate"] = 2
+    if chance(0.15):
+        planning["minimise"] = str(rng.choice(["delay", "coding"]))
+    network["defaults"], coding["max_streams"] = defaults, 128
+    return document | {"coding": coding, "simulation": simulation, "planning": planning}

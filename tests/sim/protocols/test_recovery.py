@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import planner
@@ -14,7 +14,7 @@ import sim
 from sim.engine.logs import Taps
 from sim.protocols.rlnc.quotas import find_quotas
 from sim.running import measure, prepare, schedule_for
-from tests.sim.protocols.scenarios import REPAIRING, case, line, mixed, only
+from tests.sim.protocols.scenarios import REPAIRING, case, harsh, line, mixed, only
 from tests.support import plan_of, receivers, reference
 
 LOSSY = {"loss": 0.05, "delay": "10 ms"}
@@ -234,12 +234,26 @@ def test_rlnc_passes_on_groups_with_uneven_loss():
 
 @settings(max_examples=12)
 @given(st.integers(1, 300))
+@example(100)  # optional repairs on a link that another session needs
 def test_mixed_scenarios_pass(seed):
     result = sim.simulate(sim.load_scenario(mixed(seed)))
     assert result.verdict == "pass", result.reasons
     assert all(
         not each.wrong_bytes and set(each.lost_to) <= {"event"} for each in receivers(result)
     )
+
+
+@settings(max_examples=10)
+@given(st.integers(1001, 1500))
+@example(1127)  # spares on routes whose quota is one packet
+@example(1250)  # an event leaves less room for the repairs of a session whose code stays
+@example(1267)  # a route with a small share of a link that others keep busy
+def test_harsh_scenarios_never_fail(seed):
+    result = sim.simulate(sim.load_scenario(harsh(seed)))
+    assert result.verdict != "fail", result.reasons
+    last = result.phases[-1].sessions
+    rates = [(s.offered_rate, r.measured_rate) for s in last for r in s.receivers.values()]
+    assert all(measured > 0.9 * offered for offered, measured in rates if measured)
 
 
 @pytest.mark.parametrize(
