@@ -4,12 +4,21 @@ A backlog would stay for good in a link that the new plan fills. So its sources 
 packets will meet no old ones on any link that is too full for both.
 """
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 from sim.engine.protocol import Epoch, Unsent, World
 from sim.engine.stages import stages
 from sim.engine.timing import SessionTiming
+
+
+def carries_on(old: SessionTiming, new: SessionTiming) -> bool:
+    """Whether a plan only adds streams, or only removes some, and so can follow with no pause."""
+    if old.trails or old.streams.symbols != new.streams.symbols:
+        return False
+    before, after = (Counter(zip(e.streams.streams, e.departures, strict=True)) for e in (old, new))
+    return math.isclose(old.period, new.period) and (before <= after or after <= before)
 
 
 class Handover:

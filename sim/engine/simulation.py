@@ -10,7 +10,7 @@ from planner.common.arrays import Bytes, Records
 from planner.common.units import significant
 from planner.network.loads import fullness
 from sim.engine.content import Content
-from sim.engine.handover import Handover
+from sim.engine.handover import Handover, carries_on
 from sim.engine.links import Links
 from sim.engine.logs import PhaseLog, Taps
 from sim.engine.meter import Meter
@@ -136,12 +136,23 @@ class Simulation:
         yield self._until(self._switch(phase))
         log, timings = self.logs[phase], self.schedule.timings[phase]
         ended = (epoch for epoch in self._sent if epoch.end <= self._clock.now)
-        handover = Handover(self._world, {epoch: self._traffic.unsent(epoch) for epoch in ended})
+        unsent = {epoch: self._traffic.unsent(epoch) for epoch in ended}
+        handover, jammed = Handover(self._world, unsent), self._jammed(phase) if phase else set()
         for place, (name, timing) in enumerate(timings.items()):
             running = self._latest.get(name)
             if running and running.end > self._clock.now:
                 log.epochs[name] = running
-            elif epoch := self._begin(phase, timing, handover, place / len(timings)):
+                continue
+            if running and jammed.isdisjoint(timing.load) and carries_on(running.timing, timing):
+                others = Handover(
+                    self._world, {e: u for e, u in unsent.items() if e is not running}
+                )
+                due = running.start + running.fitting * running.period
+                start = max(others.soonest_start(timing), due)
+            else:  # each at its own offset into a period, so that sessions do not send in step
+                offset = self.schedule.ticks(timing.period * place / len(timings))
+                start = handover.soonest_start(timing) + offset
+            if epoch := self._begin(phase, timing, start):
                 log.epochs[name] = self._latest[name] = epoch
         begun = max([int(self._clock.now), *(epoch.start for epoch in log.epochs.values())])
         # Receivers deliver in order, so they also wait for the old codes' last generations.
@@ -164,16 +175,10 @@ class Simulation:
                     tally = self.meter.tally(phase, (name, receiver))
                     tally["opens"], tally["closes"] = closes - periods * epoch.period, closes
 
-    def _begin(
-        self, phase: int, timing: SessionTiming, handover: Handover, offset: float
-    ) -> Epoch | None:
-        """Start an epoch, unless it would end too soon.
-
-        Each session starts at its own `offset` into a period, so that they do not send in step.
-        """
+    def _begin(self, phase: int, timing: SessionTiming, start: int) -> Epoch | None:
+        """Start an epoch, unless it would end too soon."""
         name, (end, last) = timing.plan.session.name, self._end_of(phase, timing)
         period = math.ceil(timing.period * self.schedule.ticks_per_second)
-        start = handover.soonest_start(timing) + int(offset * period)
         session, before = self.schedule.sessions.index(name), self._latest.get(name)
         first_symbol = self._traffic.next_symbol(before) if before else 0
         file_rows = self._content.file_rows if session == 0 else 0

@@ -80,6 +80,7 @@ class SessionTiming(Offer):
         the offer over one second. A run that happens to see no burst must not trust that.
     memory: the bytes that are under way at a time.
     seconds_per_hop: of wall time, roughly, for payloads of up to 1,024 bytes.
+    trails: whether its sources still send after their last generation: repairs, or a flush.
     notes: for the result; those `on_loss` only if something is lost.
     """
 
@@ -91,6 +92,7 @@ class SessionTiming(Offer):
     variance: Mapping[str, float]
     memory: float
     seconds_per_hop: float
+    trails: bool
     notes: Sequence[str] = ()
     notes_on_loss: Sequence[str] = ()
 

@@ -57,6 +57,7 @@ class ErasureCoded(Planned):
             variance=dict.fromkeys(wire.variance, variance),
             memory=wire.memory + length * wire.symbols * offer.packet_size * len(code.decoders),
             seconds_per_hop=1e-6 * max(size / 160, 1) ** 2,
+            trails=True,
             notes=[f"Each block of {size:,} generations is followed by {repairs:,} of repairs."],
         )
         return BlockTiming(**vars(timing), size=size, repairs=repairs)

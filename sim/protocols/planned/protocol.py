@@ -54,6 +54,7 @@ def planned_timing(offer: Offer) -> SessionTiming:
         variance=loss_variance(offer, period),
         memory=offer.rate / 8 * (max(arrivals, default=0) + on_wires),  # copies share their bytes
         seconds_per_hop=3e-7,
+        trails=code.flush > 0,
         notes_on_loss=_recovery(code, restart_notice(offer, period), math.ceil(latency / period)),
     )
 

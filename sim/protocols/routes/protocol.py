@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from planner.codes.code import Rlnc
 from planner.options import PlanOptions
 from sim.engine.timing import STEADY_PERIODS, SessionTiming
 from sim.protocols.routes.design import Design
@@ -64,6 +65,7 @@ class Repairing:
             variance=design.variance(),
             memory=offer.wire_size * sum((e.round_trip + period) / e.gap for e in design.routes),
             seconds_per_hop=self.seconds_per_hop,
+            trails=not isinstance(offer.code, Rlnc) and offer.code.flush > 0,
             notes=notes,
             design=design,
             lead=int((design.lead() + 2 * coding) / period) + 8,

@@ -15,6 +15,7 @@ from sim.studies.study import Row, Study, grid
 WAYS = {"reoptimise": "planning anew", "incremental": "grafting"}
 PANELS = {
     "share_of_optimum": ("planned over optimal rate (%)", 0.01),
+    "decoded_share": ("decoded over optimal rate (%)", 0.01),
     "rerouted": ("traffic moved by an event (%)", 0.01),
     "first_byte_s": ("median time to first byte (ms)", 1e-3),
 }
@@ -37,11 +38,20 @@ def measure(replan: str, stay_s: float, duration_s: float, seed: int) -> Row:
     return {
         "events": summary.events,
         "share_of_optimum": summary.whole.share,
+        "decoded_share": _decoded_share(result),
         "rerouted": fmean([_rerouted(*pair) for pair in pairwise(result.plans)] or [0.0]),
         "first_byte_s": median(summary.first_bytes) if summary.first_bytes else None,
         "lost_bytes": summary.lost_by_stayers,
         "verdict": result.verdict,
     }
+
+
+def _decoded_share(result: sim.Result) -> float:
+    """What a member that never leaves has decoded, over what the optimum would have brought it."""
+    phases = [(phase.end - phase.start, phase.sessions[0]) for phase in result.phases]
+    member = next(iter(phases[0][1].receivers))
+    decoded = sum(8 * session.receivers[member].decoded_bytes for _, session in phases)
+    return decoded / sum(seconds * session.optimal_rate for seconds, session in phases)
 
 
 def _rerouted(before: Plan, after: Plan) -> float:
@@ -63,7 +73,8 @@ def _flows(plan: Plan) -> Counter[tuple[str, int]]:
 
 
 def draw(figure: Figure, rows: list[Row]) -> None:
-    for axes, (key, (title, unit)) in zip(figure.subplots(1, 3), PANELS.items(), strict=True):
+    figure.set_size_inches(9, 6.5)
+    for axes, (key, (title, unit)) in zip(figure.subplots(2, 2).flat, PANELS.items(), strict=True):
         for replan, label in WAYS.items():
             trend(axes, where(rows, replan=replan), "stay_s", key, label, unit)
         finish(axes, "mean stay (s)", title)
@@ -86,9 +97,14 @@ def conclude(rows: list[Row]) -> list[str]:
             f"an event moves {both('rerouted', '.1%')}",
         ),
         claim(
-            "It pays for that with rate.",
+            "It pays for that with planned rate.",
             grafted["share_of_optimum"] < anew["share_of_optimum"],
             f"the share of the optimum is {both('share_of_optimum', '.1%')}",
+        ),
+        claim(
+            "Its streams pause less often, so a member that stays decodes more.",
+            grafted["decoded_share"] > anew["decoded_share"],
+            f"that is, of the optimum, {both('decoded_share', '.1%')}",
         ),
         claim(
             "It brings a newcomer its first byte sooner.",

@@ -92,3 +92,18 @@ def test_members_that_stay_lose_nothing_and_the_saved_scenario_repeats(replan, m
     assert all(0.5 < step.share <= 1 + 1e-6 for step in summary.steps)
     assert len(shown_phases(result)) <= 8 < len(result.phases)
     assert sim.load_scenario(result.scenario).events == scenario.events
+
+
+@pytest.mark.parametrize("method", ["auto", "arq"])
+def test_a_graft_costs_those_who_stay_no_pause_and_leaves_no_backlog(method):
+    events = [{"at": 1 + n / 2, "leave" if n % 2 else "join": "n9"} for n in range(20)]
+    overrides = {"churn": None, "coding.method": method, "simulation.duration": 12}
+    overrides["sessions.video.rate"] = 3  # which the newcomer's download allows
+    calm, busy = (
+        sim.simulate(sim.load_scenario("swarm", overrides | {"events": each}))
+        for each in ([], events)
+    )
+    (alone,) = (phase.sessions[0].receivers["n3"] for phase in calm.phases)
+    among = [phase.sessions[0].receivers["n3"] for phase in busy.phases]
+    assert sum(each.decoded_bytes for each in among) == alone.decoded_bytes
+    assert max(each.max_delay for each in among) < alone.max_delay + 0.005
