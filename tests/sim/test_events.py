@@ -1,6 +1,7 @@
 import csv
 from collections import defaultdict
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -71,7 +72,12 @@ def random_timeline(seed):
     moves = [event for event in events if "move_source" in event]
     for number, event in enumerate(moves):
         event["move_source"] = f"n{6 + number % 4}"
-    links = [describe_link(replace(link, delay=0.015)) for link in network.links]
+    queue = 40 if rng.random() < 0.5 else None
+    links = [describe_link(replace(link, delay=0.015, queue=queue)) for link in network.links]
+    for link in rng.choice(network.links, rng.integers(3), replace=False):
+        slower = f"{link.capacity * rng.uniform(0.1, 0.8):.0f} bps"
+        at = round(rng.uniform(0.01, time), 3)
+        events.append({"at": at, "link": [link.tail, link.head], "capacity": slower})
     return session.receivers[0], {
         "network": {"links": links, "hosts": "members" if kind == "overlay" else None},
         "sessions": [describe_session(session)],
@@ -95,19 +101,29 @@ def test_members_that_stay_get_every_byte_once_and_in_order(seed):
     scenario = sim.load_scenario(document)
     result = sim.simulate(scenario)
     assert result.verdict != "fail", result.reasons
-    assert all(each.wrong_bytes == each.lost_bytes == 0 for each in receivers(result))
+    # Only a link that slows down may cost bytes, and only by overflowing a short queue.
+    may_drop = document["network"]["links"][0].get("queue") == 40 and any(
+        "link" in event for event in document["events"]
+    )
+    assert not any(each.wrong_bytes for each in receivers(result))
+    assert all(
+        set(each.lost_to) <= ({"event"} if may_drop else set()) for each in receivers(result)
+    )
 
-    file, got = np.random.default_rng(seed).bytes(12_000_000), defaultdict(bytearray)
+    file, got = np.random.default_rng(seed).bytes(12_000_000), defaultdict(list)
     schedule = make_schedule(
         [(p.start, plan) for p, plan in zip(result.phases, result.plans, strict=True)],
         protocol_for(result.plans, scenario.simulation),
         scenario.simulation,
     )
-    taps = Taps(payloads=lambda node, _, data: got[node].extend(data.tobytes()))
-    decoded = sum(phase.sessions[0].receivers[stayer].decoded_bytes for phase in result.phases)
-    Simulation(schedule, scenario.simulation, taps, file[:decoded]).run()
-    assert 0 < decoded < len(file)
-    assert got[stayer] == file[:decoded]
+    taps = Taps(payloads=lambda node, first, data: got[node].append((1024 * first, data.tobytes())))
+    own = [phase.sessions[0].receivers[stayer] for phase in result.phases]
+    decoded, lost = sum(each.decoded_bytes for each in own), sum(each.lost_bytes for each in own)
+    Simulation(schedule, scenario.simulation, taps, file[: decoded + lost]).run()
+    assert 0 < decoded <= len(file) - lost
+    assert sum(len(data) for _, data in got[stayer]) == decoded
+    assert all(data == file[at : at + len(data)] for at, data in got[stayer])
+    assert all(at + len(data) <= after for (at, data), (after, _) in pairwise(got[stayer]))
 
 
 def test_incremental_keeps_the_running_flows_and_may_leave_nothing():

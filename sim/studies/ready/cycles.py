@@ -66,13 +66,10 @@ def try_code(plan: planner.Plan, method: Any, field: int) -> Row:
         return row
     result = sim.simulate(plan)
     measured = result.phases[0].sessions[0]
-    # The latency of the slowest planned path, with a packet's time on each link.
-    links = [plan.network.links[stream.arcs[0] // 2] for stream in streams.streams]
-    spans = [link.delay + 8 * plan.options.packet_size / link.capacity for link in links]
-    floor = max(sum(spans[n] for n in path) for own in streams.paths.values() for path in own)
+    floor = max(each.path_latency or 0 for each in measured.receivers.values())
+    delay = max(each.mean_delay or 0 for each in measured.receivers.values())
     return row | {
-        "delay_over_floor": max(each.mean_delay or 0 for each in measured.receivers.values())
-        / floor,
+        "delay_over_floor": delay / floor,
         "memory": code.memory,
         "success": result.verdict == "pass",
         "decoding_lag": code.flush,

@@ -1,4 +1,5 @@
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -74,6 +75,23 @@ def test_a_code_with_memory_recovers_within_its_stated_bound():
     for each in receivers(result):
         assert 0 < each.lost_generations <= restart
         assert each.wrong_bytes == 0
+
+
+@pytest.mark.parametrize("name", ["knot", "cycle"])
+def test_a_code_with_memory_recovers_from_an_overflow_on_lossless_links(name):
+    crossed = {"background": "30%", "queue": 8}
+    result = sim.simulate(
+        sim.load_scenario(
+            name,
+            {"network.defaults": {"capacity": 1} | crossed}
+            | {"planning.headroom": "25%", "simulation.duration": 600},
+        )
+    )
+    bound = int(re.search(r"recovers within (\d+) generations", " ".join(result.notes))[1])
+    drops = sum(link.drops for link in result.phases[0].links)
+    for each in receivers(result):
+        assert 0 < each.lost_generations <= drops * bound < each.generations / 2
+        assert (each.wrong_bytes, set(each.lost_to)) == (0, {"queue"})
 
 
 def test_gilbert_elliott_has_the_links_loss_in_bursts():
