@@ -126,13 +126,14 @@ def is_textbook(problem: Problem) -> bool:
 def _require_progress(problem: Problem, effort: Effort) -> None:
     """One session that needs very many trees, or much coding, is better served by cuts.
 
-    Several are by the literal program, once their exact pricing has dwarfed it.
+    Several are by the literal program, once their exact pricing has cost about as much. That
+    program grows as the square of the sessions.
     """
     if len(problem.sessions) == 1:
         size = len(problem.sessions[0].members)
         if effort.rounds * size > 6_000 or effort.exact_rounds > 3 or effort.exact_variables > 5e4:
             raise _Unsuited("cuts")
-    elif effort.exact_variables > 20 * problem.flow_values:
+    elif effort.exact_variables > max(20, 6 * len(problem.sessions)) * problem.flow_values:
         raise _Unsuited("literal")
 
 
