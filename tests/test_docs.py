@@ -44,6 +44,11 @@ def test_commands_and_code_run(codedflow, capsys, page):
                 assert ran.status == (int(stated[1]) if stated else 0), (line, ran.out, ran.err)
 
 
+def test_the_readme_shows_what_a_run_prints(codedflow):
+    shown = next(body for kind, _, body in BLOCK.findall(PAGES[0].read_text()) if kind == "text")
+    assert set(shown.splitlines()) <= set(codedflow("run", "butterfly").out.splitlines())
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     assert page.name == "README.md" or f"docs/{page.name}" in PAGES[0].read_text()
