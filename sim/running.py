@@ -17,6 +17,7 @@ from sim.engine.options import SimulationOptions
 from sim.engine.schedule import Schedule, make_schedule
 from sim.engine.simulation import Simulation
 from sim.protocols.catalogue import protocol_for
+from sim.results.causes import Diagnosis
 from sim.results.measurements import PhaseResult
 from sim.results.readout import read_phases, read_series
 from sim.results.result import Result
@@ -177,12 +178,16 @@ def _longer(found: Measured) -> Schedule | None:
 def _with_file(scenario: Scenario, found: Measured, without_copy: list[str]) -> Judgement:
     judgement, events = found.judgement, len(found.phases) > 1
     if without_copy:
-        missed = f"The file did not arrive whole at {some_of(without_copy)}, so no copy is written."
+        missed = f"The file did not arrive whole at {some_of(without_copy)}."
         if events:  # a receiver may rightly have missed a part: it came late, or a link failed
             return judgement._replace(notes=[*judgement.notes, missed])
-        faults = judgement.reasons * (judgement.verdict == "fail")
-        return judgement._replace(verdict="fail", reasons=[*faults, missed])
-    if judgement.verdict == "inconclusive" and not events and not scenario.simulation.duration:
+        if judgement.verdict == "fail":
+            return judgement._replace(reasons=[*judgement.reasons, missed])
+        (phase,), (plan,) = found.phases, found.run.schedule.plans
+        diagnosis = Diagnosis(plan.network, phase, phase.sessions[0], plan.sessions[0])
+        return Judgement("fail", [" ".join([missed, *diagnosis.causes(without_copy)])], [], 1.0)
+    ends_with_file = found.run.schedule.starts[-1] > (scenario.simulation.duration or 0)
+    if judgement.verdict == "inconclusive" and not events and ends_with_file:
         note = "The run ended with the file, too soon to judge a rate. The pass is for its bytes."
         return Judgement("pass", [], [note], 1.0)
     return judgement

@@ -11,11 +11,15 @@ _GROWTH, _IMPORTS = 2.2, 0.2e9  # a table is copied as it grows, and the librari
 
 
 class Effort(NamedTuple):
-    """The packet-hops, the seconds of wall time that they take, and the bytes under way."""
+    """The packet-hops, the seconds of wall time that they take, and the bytes under way.
+
+    `scales` is false where the run lasts for so many generations, whatever their rate.
+    """
 
     hops: float
     seconds: float
     in_flight: float
+    scales: bool
 
     def warnings(self) -> list[str]:
         """Refuse a run that is past the limits, and warn of one that is slow or large."""
@@ -28,6 +32,11 @@ class Effort(NamedTuple):
             f"{10 ** -math.ceil(math.log10(excess) + 1e-9):g}"
             f"{', or shorten simulation.duration' * (self.seconds >= _SLOW)}."
         )
+        if not self.scales and memory < _LARGE:
+            remedy = (
+                "A verdict needs that many generations, whatever network.scale is. Give a short "
+                "simulation.duration, or lower coding.generation or coding.max_streams."
+            )
         if self.hops > MAX_PACKET_HOPS or self.in_flight > MAX_BYTES_IN_FLIGHT:
             raise InputError(
                 f"The run needs {self.hops:.2g} packet-hops and {self.in_flight / 2**30:.2g} GiB "

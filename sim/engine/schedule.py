@@ -21,6 +21,7 @@ _DEFAULT_PERIODS = 200
 _PATIENCE = 10_000  # latencies, for which a protocol may wait for a silent node after the end
 _MARGIN = 100  # times the run, that ticks can count in 64 bits
 _QUICK, _BEARABLE = 5.0, 20.0  # seconds of wall time
+_BY_DELAY = 200  # a run of fewer times its paths' delay has its length from that delay
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Schedule:
     field: one whose layout of payloads suits every code of the run.
     channels: those that any plan uses.
     aftermath: how long packets may go on moving after the end.
+    is_given: whether a duration, events or a file set the run's length.
     header_size: the method's own and `simulation.header` together.
     """
 
@@ -42,6 +44,7 @@ class Schedule:
     header_size: int
     channels: Sequence[int]
     aftermath: float
+    is_given: bool
     remarks: Sequence[str]
 
     @cached_property
@@ -57,7 +60,9 @@ class Schedule:
         hops = sum((end - start) * one.hops for start, end, each in spans for one in each.values())
         memory = max(sum(one.memory for one in each.values()) for each in self.timings)
         seconds = sum((end - start) * _wall_time(each) for start, end, each in spans)
-        return Effort(hops, seconds, memory)
+        delays = (one.longest_delay for each in self.timings for one in each.values())
+        scales = self.is_given or self.starts[-1] < _BY_DELAY * max(delays, default=0.0)
+        return Effort(hops, seconds, memory, scales)
 
     @property
     def notes(self) -> list[str]:
@@ -135,6 +140,7 @@ def make_schedule(
         header_size=header_size,
         channels=channels,
         aftermath=(options.replan_delay + latency) * max(options.load, 1) + aftermath,
+        is_given=bool(options.duration or len(plans) > 1 or file_size is not None),
         remarks=notes,
     )
 

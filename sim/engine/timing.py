@@ -61,6 +61,11 @@ class Offer:
         """The chance that a packet gets over all these arcs."""
         return math.prod(1 - link.loss for link in self.links(arcs))
 
+    @property
+    def longest_delay(self) -> float:
+        """Of the receivers' paths, from the links' own delays alone."""
+        return self.longest_path(lambda arcs: sum(self.fastest[arc] for arc in arcs))
+
     def longest_path(self, span: Callable[[tuple[int, ...]], float]) -> float:
         """The slowest of the receivers' paths, given the seconds that a stream's arcs take."""
         by_arcs = {stream.arcs: span(stream.arcs) for stream in set(self.streams.streams)}

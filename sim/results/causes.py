@@ -59,9 +59,7 @@ class Diagnosis:
             yield " ".join(self._shortfall(others))
 
     def _shortfall(self, nodes: list[str]) -> Iterator[str]:
-        session, lost = self._session, Counter[Cause]()
-        for node in nodes:
-            lost.update(session.receivers[node].lost_to)
+        session = self._session
         rates = {n: rate for n in nodes if (rate := session.receivers[n].measured_rate) is not None}
         slowest = min(rates, key=rates.__getitem__, default=None)
         short = slowest is not None and rates[slowest] < session.threshold * session.offered_rate
@@ -73,6 +71,15 @@ class Diagnosis:
             )
         else:
             yield f"{named(nodes)} lost data or fell behind."
+        yield from self.causes(nodes)
+        if short and session.link_bytes and (largest := session.link_bytes.largest_overhead()):
+            yield f"The largest overhead is {largest[0]}, at {largest[1]:.1%} of the links' bytes."
+
+    def causes(self, nodes: Sequence[str]) -> Iterator[str]:
+        """What held these receivers back or cost them bytes, and the remedy."""
+        session, lost = self._session, Counter[Cause]()
+        for node in nodes:
+            lost.update(session.receivers[node].lost_to)
         unheard = session.reports_sent > 2 * session.reports_heard + 10
         if lost["feedback"] or (unheard and not session.reports_heard):
             yield from self._silence()
@@ -83,8 +90,6 @@ class Diagnosis:
             yield from self._losses(lost["loss"], lost["rank"])
         else:
             yield from self._silence() if unheard else self._backlog()
-        if short and session.link_bytes and (largest := session.link_bytes.largest_overhead()):
-            yield f"The largest overhead is {largest[0]}, at {largest[1]:.1%} of the links' bytes."
 
     def _silence(self) -> Iterator[str]:
         session = self._session

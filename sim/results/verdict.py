@@ -56,10 +56,12 @@ def judge(phases: Sequence[PhaseResult], plans: Sequence[Decisions]) -> Judgemen
     if len(phases) > _MOST_SENTENCES and (count := len(+unmeasured)):
         notes.insert(
             0,
-            f"In {count:,} of the {len(phases):,} phases, the time is too short to measure a rate.",
+            f"In {count:,} of the {len(phases):,} phases, some rate was too brief to measure.",
         )
     verdict: Verdict = "fail" if faults else "pass" if passed and not doubts else "inconclusive"
-    reasons = faults or doubts or ["No receiver's rate could be measured."] * (not passed)
+    remedy = " Give a longer simulation.duration, or leave more time between events."
+    nothing = f"No receiver's rate could be measured.{remedy * bool(+unmeasured)}"
+    reasons = faults or doubts or [nothing] * (not passed)
     return Judgement(verdict, first_few(reasons), first_few(notes), 1.0 if faults else stretch)
 
 
@@ -125,4 +127,9 @@ def _advice_on_loss(phase: PhaseResult, plan: Decisions) -> Iterator[str]:
             yield (
                 "A planned code cannot repair a lost packet. On lossy links, use "
                 "--set coding.method=rlnc, or --set coding.redundancy=auto."
+            )
+        elif lossy and session.arrived_packets and plan.options.feedback == "none":
+            yield (
+                "With coding.feedback none, what no redundancy makes up for stays lost, and a pass "
+                f"allows {1 - session.threshold:.0%}. Use feedback to lose nothing."
             )

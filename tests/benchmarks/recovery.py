@@ -4,10 +4,8 @@ from collections import Counter
 
 import sim
 from tests.benchmarks.measuring import Figure, process
-from tests.sim.protocols.scenarios import harsh, line, mixed, only
+from tests.sim.protocols.scenarios import LOSSY, harsh, line, mixed, only
 from tests.support import COMMAND, REFERENCE, receivers, reference
-
-LOSSY = {"loss": 0.05, "delay": "10 ms"}
 
 
 def shares():

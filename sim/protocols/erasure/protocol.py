@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 
+from planner.common.errors import InputError
 from planner.common.limits import MAX_GENERATION
 from planner.options import PlanOptions
 from sim.engine.protocol import Traffic, World
@@ -16,6 +17,7 @@ from sim.protocols.spares import failure_chance, spares_for
 
 _FAILURES = 3e-4  # of blocks, under `auto`
 _STEADY_BLOCKS = 20
+_LEAST_WITH_MEMORY = 0.25  # survival, below which the repairs for its long bursts dwarf the data
 
 
 @dataclass
@@ -34,6 +36,12 @@ class ErasureCoded(Planned):
             else size
         )
         if isinstance(self.options.redundancy, str):
+            if code.restart and survival < _LEAST_WITH_MEMORY:
+                raise InputError(
+                    "On these lossy links, one loss spoils so much of a code with memory that "
+                    "coding.redundancy auto cannot make up for it. Use coding.method rlnc or "
+                    "sliding-window, which repair each link."
+                )
             repairs = needed - size + spares_for(needed, survival, bursts, _FAILURES)
         else:
             repairs = math.ceil(size * (self.options.redundancy or 0) - 1e-9)

@@ -1,5 +1,6 @@
 """A session's design as rows of the routes' tables."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 
@@ -14,6 +15,7 @@ from sim.protocols.routes.design import POLL_BYTES, Design, report_bytes
 from sim.protocols.routes.state import BRANCH, REPORTED, ROUTE
 
 _POLLS = 4096  # that may go unanswered, and more where losses come in bursts
+_CROSS_CROWD = 60  # packets ahead of a route that count as usual, if half the link is cross traffic
 _LONGEST_WAIT = 2000  # latencies
 
 
@@ -51,7 +53,7 @@ def route_rows(world: World, epoch: Epoch, design: Design, reach: int, branches:
             "heartbeat": world.ticks(design.heartbeat(route)) + 1,
             "crowd": 2
             + max(sharing[channel] for channel, _ in way[:own])
-            + 8 * bool(links[0].background),
+            + math.ceil(_CROSS_CROWD * links[0].background / (1 - links[0].background)),
             "patience": min(polls, _LONGEST_WAIT * epoch.timing.latency / repoll),
             "spare": route.spare,
             "expected_loss": 1 - route.survival,

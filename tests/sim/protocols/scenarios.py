@@ -6,9 +6,10 @@ import numpy as np
 
 import planner
 import sim
-from tests.support import ROOT
+from tests.support import ROOT, receivers
 
 REPAIRING = ("rlnc", "sliding-window", "arq")
+LOSSY = {"loss": 0.05, "delay": "10 ms"}
 
 
 def case(name, **overrides):
@@ -37,6 +38,13 @@ def only(result):
     return session, next(iter(session.receivers.values()))
 
 
+def assert_whole(result):
+    assert result.verdict == "pass", result.reasons
+    assert all(
+        each.decoded_bytes > 0 == each.wrong_bytes == each.lost_bytes for each in receivers(result)
+    )
+
+
 def mixed(seed):
     """Uneven loss, delay and capacity, with groups, overlays, several sessions and events."""
     rng = np.random.default_rng(seed)
@@ -51,8 +59,8 @@ def mixed(seed):
     for number in range(rng.integers(1, 4)):
         members = rng.choice(network.nodes, rng.integers(2, 5), replace=False).tolist()
         sources = members[: 2 if rng.random() < 0.25 else 1]
-        receivers = members if len(sources) > 1 else members[1:]
-        sessions.append({"name": f"s{number}", "sources": sources, "receivers": receivers})
+        listeners = members if len(sources) > 1 else members[1:]
+        sessions.append({"name": f"s{number}", "sources": sources, "receivers": listeners})
     first, link = sessions[0], links[rng.integers(len(links))]
     outsider = next(
         node for node in network.nodes if node not in first["sources"] + first["receivers"]

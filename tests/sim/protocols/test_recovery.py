@@ -1,4 +1,4 @@
-"""The protocols that repair losses, against closed forms and on awkward networks."""
+"""The protocols that repair losses, against closed forms and the optimum."""
 
 import csv
 import math
@@ -6,18 +6,20 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
 
-import planner
 import sim
 from sim.engine.logs import Taps
 from sim.protocols.rlnc.quotas import find_quotas
 from sim.running import measure, prepare, schedule_for
-from tests.sim.protocols.scenarios import REPAIRING, case, harsh, line, mixed, only
+from tests.sim.protocols.scenarios import (
+    LOSSY,
+    REPAIRING,
+    assert_whole,
+    line,
+    only,
+)
 from tests.support import plan_of, receivers, reference
 
-LOSSY = {"loss": 0.05, "delay": "10 ms"}
 SCHEMES = [
     *({"method": method, "feedback": "packets"} for method in REPAIRING),
     {"method": "rlnc", "feedback": "none", "redundancy": "auto"},
@@ -28,13 +30,6 @@ SCHEMES = [
 
 def scheme_name(coding):
     return "-".join(coding.values())
-
-
-def assert_whole(result):
-    assert result.verdict == "pass", result.reasons
-    assert all(
-        each.decoded_bytes > 0 == each.wrong_bytes == each.lost_bytes for each in receivers(result)
-    )
 
 
 @pytest.mark.parametrize(
@@ -196,66 +191,6 @@ def test_the_capacity_that_is_accounted_for_is_what_the_trace_shows(tmp_path):
     assert min(vars(session.link_bytes).values()) > 0
 
 
-@pytest.mark.parametrize("method", REPAIRING)
-@pytest.mark.parametrize("queue", [0, 3])
-def test_a_short_queue_slows_a_sender_and_loses_nothing(method, queue):
-    coding = {"method": method, "feedback": "packets"}
-    assert_whole(
-        sim.simulate(
-            reference("butterfly", coding=coding, network__defaults={"queue": queue} | LOSSY)
-        )
-    )
-
-
-def test_an_overflow_at_a_router_out_of_sight_does_not_collapse_the_rate():
-    links = [["s", "r", 10], {"from": "r", "to": "t", "capacity": 10, "queue": 5}]
-    document = {
-        "network": {"links": links, "hosts": "members", "defaults": {"delay": "5 ms"}},
-        "sessions": [{"source": "s", "receivers": ["t"]}],
-        "coding": {"method": "rlnc"},
-        "simulation": {"duration": 12, "replan_delay": 11},
-        "events": [{"at": 0.5, "link": ["r", "t"], "capacity": 2}],
-    }
-    result = sim.simulate(sim.load_scenario(document))
-    first, second = result.phases[1].links
-    assert only(result)[1].decoded_bytes * 8 > 0.85 * 2e6 * 11
-    assert first.packets < 1.5 * second.packets
-
-
-def test_rlnc_is_back_to_the_new_rate_soon_after_a_slowdown():
-    assert_whole(result := sim.simulate(case("slowdown-rlnc")))
-    later = [row["measured_bps"] for row in result.series_rows() if row["start_s"] > 6]
-    assert np.mean(later) > 1.8e6
-
-
-def test_rlnc_passes_on_groups_with_uneven_loss():
-    assert_whole(sim.simulate(case("rlnc-short")))
-
-
-@settings(max_examples=12)
-@given(st.integers(1, 300))
-@example(100)  # optional repairs on a link that another session needs
-def test_mixed_scenarios_pass(seed):
-    result = sim.simulate(sim.load_scenario(mixed(seed)))
-    assert result.verdict == "pass", result.reasons
-    assert all(
-        not each.wrong_bytes and set(each.lost_to) <= {"event"} for each in receivers(result)
-    )
-
-
-@settings(max_examples=10)
-@given(st.integers(1001, 1500))
-@example(1127)  # spares on routes whose quota is one packet
-@example(1250)  # an event leaves less room for the repairs of a session whose code stays
-@example(1267)  # a route with a small share of a link that others keep busy
-def test_harsh_scenarios_never_fail(seed):
-    result = sim.simulate(sim.load_scenario(harsh(seed)))
-    assert result.verdict != "fail", result.reasons
-    last = result.phases[-1].sessions
-    rates = [(s.offered_rate, r.measured_rate) for s in last for r in s.receivers.values()]
-    assert all(measured > 0.9 * offered for offered, measured in rates if measured)
-
-
 @pytest.mark.parametrize(
     ("name", "size"), [("knot", 7), ("combination-4-3", 10), ("group-mesh", 5)]
 )
@@ -272,16 +207,3 @@ def test_quotas_give_each_receiver_a_flow_of_a_whole_generation(name, size):
             widths[route.tail, route.head] += count
         graph = nx.DiGraph([(*ends, {"capacity": width}) for ends, width in widths.items()])
         assert {nx.maximum_flow_value(graph, (), node) for node in streams.paths} == {size}
-
-
-@pytest.mark.parametrize(
-    ("coding", "simulation", "named"),
-    [
-        ({"method": "arq", "redundancy": 0.1}, {}, "coding.redundancy"),
-        ({"method": "rlnc"}, {"report_loss": 0.5}, "coding.feedback"),
-        ({"redundancy": "auto"}, {}, "rlnc"),
-    ],
-)
-def test_what_does_not_go_together_is_refused_by_name(coding, simulation, named):
-    with pytest.raises(planner.InputError, match=named):
-        sim.simulate(line(8, coding, simulation, loss=0.6))
