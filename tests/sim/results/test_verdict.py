@@ -106,6 +106,16 @@ def test_a_long_run_says_so_first():
     ).notes
 
 
+def test_a_run_that_is_long_for_its_generations_is_not_told_to_scale():
+    overrides = {"network.defaults.loss": "0.1%", "coding.redundancy": "auto"}
+    given, scaled = (
+        schedule_for(*prepare(sim.load_scenario("knot", overrides | more), None, None))
+        for more in ({}, {"network.scale": 0.001})
+    )
+    assert scaled.effort.hops == pytest.approx(given.effort.hops, rel=0.1)
+    assert "whatever network.scale is" in given.notes[0]
+
+
 @given(st.lists(st.integers(1, 10**17), min_size=1, max_size=300))
 def test_percentiles_are_within_one_percent(delays):
     counts = np.bincount(bucket_of(np.array(delays)), minlength=BUCKETS).astype(float)
