@@ -20,17 +20,18 @@ _SHUFFLES = (
 )
 
 
+_TRIPLE, _, _FEATURES = cpu_target.target_context.codegen().magic_tuple()
+_ENABLED = _FEATURES.split(",")
+
+
 def _best_shuffle() -> tuple[int, str]:
-    triple, _, features = cpu_target.target_context.codegen().magic_tuple()
-    if triple.startswith(("aarch64", "arm64")):
+    if _TRIPLE.startswith(("aarch64", "arm64")):
         return 16, "llvm.aarch64.neon.tbl1.v16i8"
-    enabled = features.split(",")
-    return next(((width, name) for flag, width, name in _SHUFFLES if flag in enabled), (0, ""))
+    return next(((width, name) for flag, width, name in _SHUFFLES if flag in _ENABLED), (0, ""))
 
 
 WIDTH, _SHUFFLE = _best_shuffle()
-_HAS_GFNI = "+gfni" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-AFFINE = WIDTH > 0 and _HAS_GFNI  # whether `add_transformed` may be used
+AFFINE = WIDTH > 0 and "+gfni" in _ENABLED  # whether `add_transformed` may be used
 _BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 
 

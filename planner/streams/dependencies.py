@@ -69,8 +69,12 @@ def find_cycle(predecessors: Mapping[Vertex, Collection[Vertex]]) -> list[Vertex
 def strong_components(inputs: Inputs) -> Ints:
     """A label for each stream, shared by the streams that depend on one another."""
     pairs = [(stream, each) for stream, before in waits_for(inputs).items() for each in before]
-    rows, columns = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    graph = csr_array((np.ones(len(pairs)), (rows, columns)), shape=(len(inputs),) * 2)
+    return component_labels(len(inputs), *np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
+
+
+def component_labels(count: int, tails: Ints, heads: Ints) -> Ints:
+    """A label for each of so many vertices, shared by those that reach one another."""
+    graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
     return csgraph.connected_components(graph, connection="strong")[1]
 
 

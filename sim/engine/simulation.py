@@ -137,18 +137,16 @@ class Simulation:
         log, timings = self.logs[phase], self.schedule.timings[phase]
         ended = (epoch for epoch in self._sent if epoch.end <= self._clock.now)
         unsent = {epoch: self._traffic.unsent(epoch) for epoch in ended}
-        handover, jammed = Handover(self._world, unsent), self._jammed(phase) if phase else set()
+        handover, jammed = Handover(self._world, unsent), self._jammed(phase)
         for place, (name, timing) in enumerate(timings.items()):
             running = self._latest.get(name)
             if running and running.end > self._clock.now:
                 log.epochs[name] = running
                 continue
             if running and jammed.isdisjoint(timing.load) and carries_on(running.timing, timing):
-                others = Handover(
-                    self._world, {e: u for e, u in unsent.items() if e is not running}
-                )
+                others = {epoch: left for epoch, left in unsent.items() if epoch is not running}
                 due = running.start + running.fitting * running.period
-                start = max(others.soonest_start(timing), due)
+                start = max(Handover(self._world, others).soonest_start(timing), due)
             else:  # each at its own offset into a period, so that sessions do not send in step
                 offset = self.schedule.ticks(timing.period * place / len(timings))
                 start = handover.soonest_start(timing) + offset
@@ -197,14 +195,16 @@ class Simulation:
         return epoch
 
     def _end_of(self, phase: int, timing: SessionTiming) -> tuple[int, bool]:
-        """When a session's code changes or a link jams under it, and whether the run ends then."""
+        """When a session's code, offer or links stop it, and whether the run ends then."""
         name, plans = timing.plan.session.name, self.schedule.plans
         for later in range(phase + 1, len(self.logs)):
             then = self.schedule.timings[later].get(name)
-            changed = not then or (then.streams, then.code) != (timing.streams, timing.code)
-            # What fits beside the repairs of other sessions may shrink under an unchanged code.
-            changed = changed or (then is not None and then.rate < timing.rate * (1 - 1e-9))
-            if changed or not self._jammed(later).isdisjoint(timing.load):
+            if (
+                not then
+                or (then.streams, then.code) != (timing.streams, timing.code)
+                or then.rate < timing.rate * (1 - 1e-9)  # other sessions' repairs leave less room
+                or not self._jammed(later).isdisjoint(timing.load)
+            ):
                 goes_on = any(each.session.name == name for each in plans[later].sessions)
                 return self._switch(later) if goes_on else self.starts[later], False
         return self.starts[-1], True

@@ -120,7 +120,7 @@ def test_members_that_stay_get_every_byte_once_and_in_order(seed):
     own = [phase.sessions[0].receivers[stayer] for phase in result.phases]
     decoded, lost = sum(each.decoded_bytes for each in own), sum(each.lost_bytes for each in own)
     Simulation(schedule, scenario.simulation, taps, file[: decoded + lost]).run()
-    assert 0 < decoded <= len(file) - lost
+    assert 0 < decoded < len(file) - lost
     assert sum(len(data) for _, data in got[stayer]) == decoded
     assert all(data == file[at : at + len(data)] for at, data in got[stayer])
     assert all(at + len(data) <= after for (at, data), (after, _) in pairwise(got[stayer]))

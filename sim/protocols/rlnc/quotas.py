@@ -13,11 +13,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from planner.common.arrays import Floats, Ints, Mask
 from planner.common.compilation import kernel
+from planner.streams.dependencies import component_labels
 from planner.streams.streams import Streams
 from sim.engine.packets.storage import starts
 from sim.engine.records import NONE
@@ -67,10 +66,8 @@ class Quotas(NamedTuple):
         count = self.counts.shape[1]
         of_packet = np.repeat(np.tile(np.arange(count), self.patterns), self.counts.ravel())
         waiting, known = np.repeat(of_packet, np.diff(self.first_need)), self.need_routes != NONE
-        ends = waiting[known], self.need_routes[known]
-        graph = coo_array((np.ones(known.sum()), ends), shape=(count, count))
-        parts = connected_components(graph, connection="strong")[1]
-        return np.bincount(parts)[parts] > 1
+        label = component_labels(count, waiting[known], self.need_routes[known])
+        return np.bincount(label)[label] > 1
 
 
 def find_quotas(streams: Streams, size: int, latency: Floats) -> Quotas:

@@ -165,9 +165,7 @@ def oldest_due(net: Routes, state: Rlnc, index: int) -> int:
         lane = lane_of(state, index, port.oldest)
         quota = quota_of(state, index, port.oldest)[1]
         # Spares come last: one that mixed only the early packets could not stand in for a late one.
-        # With no feedback the head waits for them, so on a cycle they cannot.
-        early = port.on_cycle and not repairs
-        spares = _spares(route, lane.ready) if early or lane.ready == quota else 0
+        spares = _spares(route, lane.ready) if port.early_spares or lane.ready == quota else 0
         due, done = (
             lane.sent < lane.ready + max(lane.lost, spares),
             repairs and lane.confirmed >= quota,

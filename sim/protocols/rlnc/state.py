@@ -32,7 +32,8 @@ SLOT = record("generation span pending missing")
 # `cause` is the worst fate of what it should have had. It asks for symbols from `cursor` on.
 SPAN = record("rank cause given_up cursor ask_at")
 # A route's coders, and the generations from `oldest` to `newest` that it may have to send.
-PORT = record("epoch tail head on_cycle first_lane oldest newest")
+# With no feedback a head waits for the spares, so a route on a cycle must send `early_spares`.
+PORT = record("epoch tail head early_spares first_lane oldest newest")
 # One generation on one route: the tail's counts, and then the head's.
 LANE = record("generation ready firsts sent lost confirmed got_of got")
 

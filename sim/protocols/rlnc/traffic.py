@@ -113,7 +113,7 @@ class RlncTraffic(CompiledTraffic):
         offsets = starts([len(each) for each in arrays], places.plan.start)
         ports = rows(PORT, len(ends), epoch=places.row, tail=first + tails, head=first + heads)
         ports["first_lane"], ports["newest"] = places.lanes[::ring], NONE
-        ports["on_cycle"] = timing.quotas.on_cycle
+        ports["early_spares"] = self._options.feedback == "none" and timing.quotas.on_cycle
         self.state = old._replace(
             epochs=appended(old.epochs, self._describe(epoch, timing, laid, offsets)),
             coders=appended(old.coders, self._coders(epoch, timing, laid, local, tails)),

@@ -9,7 +9,7 @@ from sim.protocols.routes.design import Design
 
 _ROUND_TRIPS = 16  # crossings in a window, since delivery stalls for one at each repair
 _LEAST_SYMBOLS = 400  # in a window
-_LEAST_BURSTS = 100  # lengths of a burst in a window, so that one long burst cannot fail it
+_LEAST_BURSTS = 100  # times the burstiness, in symbols, so that one long burst cannot fail a window
 _FEEDBACK = {
     "ideal": "Feedback is ideal: reliable, free, and as quick as the links' delay.",
     "packets": "Both ends of a link know at once that it is down.",

@@ -46,13 +46,13 @@ def test_feedback_as_packets_keeps_85_percent_and_a_file_arrives_whole(tmp_path,
         if name != "line"
         else line(4, coding, **LOSSY)
     )
-    result = sim.simulate(scenario)
+    # A line sends few reports, and 0.02 must be several times their sampling error.
+    result = sim.simulate(scenario, sim.SimulationOptions(duration=60) if name == "line" else None)
     assert_whole(result)
     session = only(result)[0]
     assert 0.85 <= session.measured_rate / session.optimal_rate <= 1
     assert 0 < session.feedback_bytes < 0.01 * session.link_bytes.payload
-    error = math.sqrt(0.95 * 0.05 / session.reports_sent)
-    assert session.reports_heard / session.reports_sent == pytest.approx(0.95, abs=3.5 * error)
+    assert session.reports_heard / session.reports_sent == pytest.approx(0.95, abs=0.02)
     (tmp_path / "file").write_bytes(data := np.random.default_rng(1).bytes(700_001))
     sim.simulate(scenario, send=tmp_path / "file", received=tmp_path / "out")
     copies = [path.read_bytes() for path in (tmp_path / "out").iterdir()]
