@@ -1,0 +1,3 @@
+scenario: triangle
+grid: {network.duplex: [half, full]}
+seeds: 2
