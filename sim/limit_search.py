@@ -10,7 +10,7 @@ from planner.common.errors import InputError
 from planner.common.units import format_rate
 from planner.plan import Plan
 from sim.engine.options import SimulationOptions
-from sim.engine.taps import Taps
+from sim.engine.world import Taps
 from sim.results.status import MOST_LOST
 from sim.running import Progress, measure, prepare, schedule_for
 from sim.scenario.scenario import Scenario

@@ -16,7 +16,7 @@ from planner.plan import Plan
 from planner.stages import assign_codes
 from sim.engine.options import SimulationOptions
 from sim.engine.simulation import Simulation
-from sim.engine.taps import Taps
+from sim.engine.world import Taps
 from sim.protocols.catalogue import protocol_for, wants_plan
 from sim.protocols.setup import Setup
 from sim.results.causes import Diagnosis
@@ -105,7 +105,7 @@ def _has_streams(run: Simulation, setup: Setup) -> bool:
 def measure(scenario: Scenario, schedule: Schedule, taps: Taps) -> Measured:
     """Simulate until the streams' verdict is clear, or the run must end."""
     setup = schedule.setup
-    run = Simulation(schedule.workload, setup, scenario.simulation, taps)
+    run = Simulation(schedule.workload, setup.traffic, scenario.simulation, taps)
     looks = Looks(setup.plans, setup.threshold, schedule.longest)
     run.run(looks)
     messages = message_names(setup.plans)

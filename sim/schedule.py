@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from planner.common.units import format_time
 from sim.cost import RunCost
 from sim.engine.links import DEFAULT_QUEUE
-from sim.engine.workload import Demand, PhaseLoad, Workload
-from sim.protocols.setup import Offer, Setup
+from sim.engine.workload import Demand, Offer, PhaseLoad, Workload
+from sim.protocols.setup import Setup
 from sim.results.evidence import STEADY_PERIODS
 from sim.results.looks import rounded_up
 

@@ -14,7 +14,7 @@ import pytest
 import planner
 import sim
 from sim.engine.simulation import Simulation
-from sim.engine.taps import Taps
+from sim.engine.world import Taps
 from sim.schedule import make_schedule
 
 ROOT = Path(__file__).parent.parent
@@ -54,7 +54,7 @@ def random_network(seed, nodes):
 def simulated(setup, taps=None, file=b"", starts=(0.0,)):
     """A finished simulation of a protocol's setup, which a file does not lengthen."""
     workload = replace(make_schedule(setup, starts).workload, file=file)
-    run = Simulation(workload, setup, setup.simulation, taps or Taps())
+    run = Simulation(workload, setup.traffic, setup.simulation, taps or Taps())
     run.run()
     return run
 

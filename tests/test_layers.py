@@ -15,7 +15,7 @@ LINT = Path(sys.executable).with_name("lint-imports")
 @pytest.mark.parametrize(
     ("module", "imported"),
     [
-        ("sim/engine/meter.py", "sim.protocols.planned.protocol"),
+        ("sim/engine/meter.py", "sim.protocols.planned"),
         ("sim/engine/meter.py", "planner.streams.streams"),
         ("sim/engine/meter.py", "planner.codes.code"),
         ("planner/options.py", "sim.engine.records"),

@@ -9,6 +9,7 @@ import numba
 from planner.common.kernel_cache import KernelCache
 from planner.common.kernel_calls import dispatcher
 
+IS_COMPILING = not numba.config.DISABLE_JIT  # or else kernels run as plain Python, for debugging
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -27,8 +28,13 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, error_model="numpy", forceinline=True)
 
 
+def in_python(function: Function) -> Function:
+    """A kernel as plain Python, for a call that is too rare to be worth compiling."""
+    return getattr(function, "py_func", function)
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    if numba.config.DISABLE_JIT:
+    if not IS_COMPILING:
         return function
     compiled: Any = dispatcher(function, {"nopython": True, "no_cfunc_wrapper": True, **options})
     with suppress(RuntimeError, OSError):  # with no folder or no source, every run compiles anew

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from planner.common.arrays import Bytes, Ints
-from planner.common.compilation import inline_kernel, tight_kernel
+from planner.common.compilation import IS_COMPILING, inline_kernel, tight_kernel
 from planner.fields.vectors import (
     AFFINE,
     WIDTH,
@@ -44,20 +44,40 @@ def _product(wide: bool, table: Bytes, row: Bytes, at: int) -> Any:
     return np.int64(low), np.int64(high)
 
 
+@inline_kernel
+def _one_by_one(wide: bool, size: int) -> Any:
+    return range(0, size, 2 if wide else 1)
+
+
+def _all_at_once(wide: bool, size: int) -> Any:
+    return [np.arange(0, size, 2 if wide else 1)]
+
+
+_places = _one_by_one if IS_COMPILING else _all_at_once  # of a row's elements
+
+
+@inline_kernel
+def _sum_portably(
+    wide: bool, tables: Bytes, factors: Ints, source: Bytes, rows: Ints, target: Bytes
+) -> None:
+    """target = Σ_j factors[j] × source[rows[j]]. It may be one of those rows, if that is aligned."""
+    for at in _places(wide, source.shape[1]):
+        low = high = 0
+        for j in range(len(rows)):
+            term = _product(wide, tables[factors[j]], source[rows[j]], at)
+            low, high = low ^ term[0], high ^ term[1]
+        target[at] = low
+        if wide:
+            target[at + 1] = high
+
+
 @tight_kernel
 def combine_portably(
     wide: bool, tables: Bytes, matrix: Ints, source: Bytes, rows: Ints, target: Bytes, into: Ints
 ) -> None:
     """target[into[i]] = Σ_j matrix[i, j] × source[rows[j]], on any processor."""
     for i in range(len(into)):
-        for at in range(0, source.shape[1], 2 if wide else 1):
-            low = high = 0
-            for j in range(len(rows)):
-                term = _product(wide, tables[matrix[i, j]], source[rows[j]], at)
-                low, high = low ^ term[0], high ^ term[1]
-            target[into[i], at] = low
-            if wide:
-                target[into[i], at + 1] = high
+        _sum_portably(wide, tables, matrix[i], source, rows, target[into[i]])
 
 
 @inline_kernel
@@ -111,6 +131,34 @@ def _write_block(wide: bool, address: int, total: Any) -> None:
 
 
 @inline_kernel
+def _sum_blocks(
+    wide: bool, tables: Bytes, factors: Ints, source: Bytes, rows: Ints, target: Bytes
+) -> None:
+    """As `_sum_portably`, for rows of at least a block."""
+    size, base, nothing = source.shape[1], _address(tables, 0), (zero(), zero())
+    grouped, out = size - size % (4 * _BLOCK), _address(target, 0)
+    # Four blocks at a time share the reading of each coefficient's tables.
+    for at in range(0, grouped, 4 * _BLOCK):
+        a = b = c = d = nothing
+        for j in range(len(rows)):
+            row, table = _address(source, rows[j]) + at, base + TABLE_BYTES * factors[j]
+            a = _add_product(wide, a, table, _read_block(wide, row))
+            b = _add_product(wide, b, table, _read_block(wide, row + _BLOCK))
+            c = _add_product(wide, c, table, _read_block(wide, row + 2 * _BLOCK))
+            d = _add_product(wide, d, table, _read_block(wide, row + 3 * _BLOCK))
+        _write_block(wide, out + at, a)
+        _write_block(wide, out + at + _BLOCK, b)
+        _write_block(wide, out + at + 2 * _BLOCK, c)
+        _write_block(wide, out + at + 3 * _BLOCK, d)
+    for start in range(grouped, size, _BLOCK):
+        at, a = min(start, size - _BLOCK), nothing
+        for j in range(len(rows)):
+            block = _read_block(wide, _address(source, rows[j]) + at)
+            a = _add_product(wide, a, base + TABLE_BYTES * factors[j], block)
+        _write_block(wide, out + at, a)
+
+
+@inline_kernel
 def _combine_blocks(
     wide: bool, tables: Bytes, matrix: Ints, source: Bytes, rows: Ints, target: Bytes, into: Ints
 ) -> None:
@@ -132,13 +180,7 @@ def _combine_blocks(
             _write_block(wide, _address(target, into[i + 2]) + at, c)
             _write_block(wide, _address(target, into[i + 3]) + at, d)
     for i in range(grouped, len(into)):
-        for start in range(0, size, _BLOCK):
-            at = min(start, size - _BLOCK)
-            a = nothing
-            for j in range(len(rows)):
-                block = _read_block(wide, _address(source, rows[j]) + at)
-                a = _add_product(wide, a, base + TABLE_BYTES * matrix[i, j], block)
-            _write_block(wide, _address(target, into[i]) + at, a)
+        _sum_blocks(wide, tables, matrix[i], source, rows, target[into[i]])
 
 
 @tight_kernel
@@ -166,23 +208,18 @@ def _add_blocks(wide: bool, tables: Bytes, factors: Ints, rows: Bytes, source: i
 
 
 @tight_kernel
-def _add_on_vectors(wide: bool, tables: Bytes, factors: Ints, rows: Bytes, source: int) -> None:
-    if wide:  # each branch compiles to a loop of its own
-        _add_blocks(True, tables, factors, rows, source)
-    else:
-        _add_blocks(False, tables, factors, rows, source)
-
-
-@tight_kernel
 def _add_portably(wide: bool, tables: Bytes, factors: Ints, rows: Bytes, source: int) -> None:
     """rows[i] += factors[i] × rows[source], for aligned rows before the source."""
     for row in range(len(factors)):
-        for at in range(0, rows.shape[1], 2 if wide else 1):
+        for at in _places(wide, rows.shape[1]):
             low, high = _product(wide, tables[factors[row]], rows[source], at)
-            rows[row, at] ^= low
+            rows[row, at] = rows[row, at] ^ low
             if wide:
-                rows[row, at + 1] ^= high
+                rows[row, at + 1] = rows[row, at + 1] ^ high
 
 
-combine_rows = _combine_on_vectors if WIDTH else combine_portably
-add_multiples = _add_on_vectors if WIDTH else _add_portably
+_HAS_VECTORS = IS_COMPILING and WIDTH > 0
+combine_rows = _combine_on_vectors if _HAS_VECTORS else combine_portably
+# These two take aligned rows. They are quickest where `wide` is a constant.
+sum_rows = _sum_blocks if _HAS_VECTORS else _sum_portably
+add_multiples = _add_blocks if _HAS_VECTORS else _add_portably

@@ -1,1 +1,1 @@
-"""The clock, the links and the meter. It takes a workload and a protocol, and knows no plan."""
+"""The loop, the links, the storage and the meter. It names no protocol, and knows no plan."""

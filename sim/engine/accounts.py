@@ -19,13 +19,20 @@ DATA, REPAIR, REPORT, POLL, REQUEST = range(5)
 KINDS = ("data", "repair", "report", "poll", "request")
 
 
-class Label(NamedTuple):
-    """What the accounts and the trace note of a packet. A number that it lacks is NONE."""
+class Frame(NamedTuple):
+    """A packet as the engine carries it. A number that it lacks is NONE.
+
+    The accounts and the trace note the first five fields. The last two are its protocol's to use.
+    """
 
     kind: int
     session: int
     stream: int
-    generation: int
+    generation: Count
+    size: Count  # bytes. An erasure has none.
+    buffer: int
+    owner: Row
+    number: int
 
 
 class Delivery(Record):

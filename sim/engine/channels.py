@@ -6,10 +6,8 @@ A packet's times are known when it joins the queue.
 """
 
 import math
-from typing import NamedTuple
 
-from planner.common.arrays import Mask
-from planner.common.compilation import inline_kernel, tight_kernel
+from planner.common.compilation import inline_kernel
 from sim.engine.accounts import (
     ARRIVES,
     DATA,
@@ -17,17 +15,18 @@ from sim.engine.accounts import (
     DROPPED,
     LOST,
     REPAIR,
+    REPORT,
+    REQUEST,
     SWAMPED,
-    Label,
+    Frame,
     Ledger,
     Transmission,
 )
 from sim.engine.randomness import uniform
-from sim.engine.records import NEVER, NONE, Count, Record, Row, Table, Ticks
+from sim.engine.records import NEVER, NONE, ByteRows, Count, Record, Row, Table, Ticks
+from sim.engine.state import Callback, State, call, service
 
 DRAWS = 2048  # losses that a loss model is asked for at a time
-STEP_SENDS = 16  # more than one step of any loop sends on one channel
-STEP_ROWS = 4096  # more than it adds to the trace: a row for each listener
 HORIZON = NEVER // 4  # no packet is queued beyond this tick, so that sums of times cannot overflow
 
 
@@ -68,27 +67,24 @@ class Losses(Record):
     drawn: Count  # how much of that is used up
 
 
-class LinkState(Record):
-    """What all channels share."""
-
-    packet_bytes: Count  # of a full packet
-    traced: Count  # the rows of the trace that are filled
-    needs_draws: bool
-    holding: bool  # whether a node keeps a packet that its queue has no room for
-
-
-class LinkTables(NamedTuple):
+class LinkTables(State):
     """All that sending a packet reads and writes."""
 
-    state: Table[LinkState]
+    packet_bytes: Count  # of a full packet
+    holding: bool  # whether a node keeps a packet that its queue has no room for
+    report_loss: float
+    seed: int
     channels: Table[Channel]
     losses: Table[Losses]
-    draws: Mask
+    draws: ByteRows
     trace: Table[Transmission]
+    traced: Count  # the rows of that which are filled
     ledgers: Table[Ledger]
+    draw_losses: Callback  # takes a row of the losses
+    flush_trace: Callback
 
 
-@tight_kernel
+@service
 def admit_cross_traffic(channel: Channel, now: Ticks) -> None:
     """Queue the Poisson packets that have come by now. Nothing else sees them."""
     while channel.crosses_at <= now:
@@ -103,7 +99,7 @@ def admit_cross_traffic(channel: Channel, now: Ticks) -> None:
 
 @inline_kernel
 def serve(
-    state: LinkState, channel: Channel, now: Ticks, size: Count, waits: bool
+    links: LinkTables, channel: Channel, now: Ticks, size: Count, waits: bool
 ) -> tuple[int, Ticks, Ticks]:
     """Queue so many bytes. Gives their fate so far, and when they are sent from and until.
 
@@ -119,12 +115,12 @@ def serve(
         return DOWN, start, start
     channel.least_wait = min(channel.least_wait, start - now)
     place = (start - now + service - 1) // service if start > now else 0
-    is_kept = waits or (state.holding and not channel.slowed)
+    is_kept = waits or (links.holding and not channel.slowed)
     if (place > channel.queue and not is_kept) or start > HORIZON:
         channel.drops += 1
         return SWAMPED if channel.slowed else DROPPED, start, start
-    if size != state.packet_bytes:
-        service = int(service * (size / state.packet_bytes)) + 1
+    if size != links.packet_bytes:
+        service = int(service * (size / links.packet_bytes)) + 1
     channel.busy_until = start + service
     channel.busy += service
     channel.packets += 1
@@ -133,12 +129,21 @@ def serve(
 
 
 @inline_kernel
-def _is_lost(links: LinkTables, losses: Losses) -> bool:
+def _is_lost(links: LinkTables, row: Row) -> bool:
+    losses = links.losses[row]
     if losses.draws == NONE:
         return uniform(losses) < losses.chance
+    if losses.drawn == DRAWS:
+        call(links.draw_losses, row)
     losses.drawn += 1
-    links.state[0].needs_draws |= losses.drawn >= DRAWS - STEP_SENDS
-    return links.draws[losses.draws, losses.drawn - 1]
+    return bool(links.draws[losses.draws, losses.drawn - 1])
+
+
+@inline_kernel
+def is_spoilt(links: LinkTables, packet: Frame) -> bool:
+    """Whether `simulation.report_loss` takes a packet."""
+    is_answer = packet.kind == REPORT or packet.kind == REQUEST
+    return is_answer and links.report_loss > 0 and uniform(links) < links.report_loss
 
 
 @inline_kernel
@@ -152,7 +157,7 @@ def arrival(channel: Channel, sent: Ticks) -> Ticks:
 def propagate(links: LinkTables, channel: Channel, arc: int, sent: Ticks) -> tuple[int, Ticks]:
     """The fate of a packet on the way to one listener, and when it is due there."""
     fate, losses = ARRIVES, channel.losses_back if arc & 1 else channel.losses_there
-    if losses != NONE and _is_lost(links, links.losses[losses]):
+    if losses != NONE and _is_lost(links, losses):
         fate = LOST
     if sent + channel.delay > channel.fails_at:
         fate = DOWN
@@ -162,49 +167,48 @@ def propagate(links: LinkTables, channel: Channel, arc: int, sent: Ticks) -> tup
 
 
 @inline_kernel
-def charge(links: LinkTables, label: Label, size: Count) -> None:
+def charge(links: LinkTables, packet: Frame) -> None:
     """Enter one transmission in its session's ledger."""
-    ledger = links.ledgers[label.session]
-    if label.kind == DATA:
+    ledger = links.ledgers[packet.session]
+    if packet.kind == DATA:
         ledger.data += 1
-    elif label.kind == REPAIR:
+    elif packet.kind == REPAIR:
         ledger.repairs += 1
     else:
-        ledger.feedback_bytes += size
+        ledger.feedback_bytes += packet.size
 
 
-@inline_kernel
-def trace(
-    links: LinkTables, label: Label, size: Count, arc: int, span: tuple[Ticks, Ticks], fate: int
-) -> None:
-    """Note what one listener had of a transmission, if the run is traced."""
-    if len(links.trace):
-        row = links.trace[links.state[0].traced]
-        links.state[0].traced += 1
-        row.start, row.end = span
-        row.kind, row.session, row.stream, row.generation = label
-        row.arc, row.size, row.fate = arc, size, fate
+@service
+def trace(links: LinkTables, packet: Frame, arc: int, start: Ticks, end: Ticks, fate: int) -> None:
+    """Note what one listener had of a transmission. The run must be one that is traced."""
+    row = links.trace[links.traced]
+    links.traced += 1
+    row.kind, row.session, row.stream, row.generation, row.size = packet[:5]
+    row.start, row.end, row.arc, row.fate = start, end, arc, fate
+    if links.traced == len(links.trace):
+        call(links.flush_trace)
 
 
 @inline_kernel
 def cross(
-    links: LinkTables, number: Row, arc: int, now: Ticks, size: Count, label: Label, waits: bool
+    links: LinkTables, number: Row, arc: int, now: Ticks, packet: Frame, waits: bool
 ) -> tuple[int, Ticks]:
-    """Send so many bytes over one leg. Gives their fate, and when they are due at its end.
+    """Send a packet over one leg. Gives its fate, and when it is due at the leg's end.
 
     No bytes take no time and are never lost, but stay in order with the rest.
     """
     channel = links.channels[number]
-    if size == 0:
+    if packet.size == 0:
         return ARRIVES, arrival(channel, max(now, channel.busy_until))
-    fate, start, end = serve(links.state[0], channel, now, size, waits)
+    fate, start, end = serve(links, channel, now, packet.size, waits)
     if fate != ARRIVES:
         return fate, arrival(channel, start)
-    channel.feedback_busy += (end - start) * (label.kind > REPAIR)
+    channel.feedback_busy += (end - start) * (packet.kind > REPAIR)
     fate, due = propagate(links, channel, arc, end)
     if arc != NONE:
-        charge(links, label, size)
-        trace(links, label, size, arc, (start, end), fate)
+        charge(links, packet)
+        if len(links.trace):
+            trace(links, packet, arc, start, end, fate)
     return fate, due
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from planner.common.arrays import Bytes
 from planner.common.compilation import inline_kernel
 from planner.fields.field import aligned, gather, is_wide, spread
-from sim.engine.records import Count, Record, Row, Table
+from sim.engine.records import ByteRows, Count, Row
+from sim.engine.state import State, service
 from sim.engine.workload import Workload
 
 _FILLER_ROWS = 1021  # a prime, so that no generation size lines up with the repeats
@@ -18,56 +19,29 @@ _ODD = 0x9E3779B97F4A7C15  # times which no two numbers give the same lowest bit
 _WORD = 64
 
 
-class Layout(Record):
-    """How symbols are told apart. A stamp is cut into elements, as the field's payloads are."""
+class Content(State):
+    """`rows` has the filler and then the file, laid out for the field's arithmetic.
 
+    A stamp is cut into elements, as the field's payloads are.
+    """
+
+    rows: ByteRows
     file_symbols: Count
     sessions: Count
     elements: Count  # of the stamp
     bits: Count  # of each of those
     width: Count  # the bits that each takes in a row
 
-
-@inline_kernel
-def is_of_file(layout: Layout, session: int, symbol: int) -> bool:
-    """Whether one of a session's symbols is a piece of the file."""
-    return session == 0 and symbol < layout.file_symbols
-
-
-@inline_kernel
-def symbol_row(rows: Bytes, layout: Layout, session: int, symbol: int) -> Row:
-    """The row with one of a session's symbols. It lasts until another symbol is asked for."""
-    if is_of_file(layout, session, symbol):
-        return _FILLER_ROWS + symbol
-    serial = symbol * layout.sessions + session
-    row, stamp = serial % _FILLER_ROWS, np.uint64(0)
-    bits, mask = np.uint64(serial + 1) * np.uint64(_ODD), ~stamp >> np.uint64(_WORD - layout.bits)
-    for at in range(layout.elements):
-        stamp |= (bits >> np.uint64(at * layout.bits) & mask) << np.uint64(at * layout.width)
-    rows[row].view(np.uint64)[0] = stamp
-    return row
-
-
-class Content:
-    """`rows` has the filler and then the file, laid out for the field's arithmetic."""
-
     def __init__(self, workload: Workload) -> None:
+        super().__init__(file_symbols=workload.file_symbols, sessions=len(workload.sessions))
         self.field, self._size = field, size = workload.field, workload.packet_size
         filler = np.random.default_rng([workload.seed, 3]).bytes(_FILLER_ROWS * size)
         data = filler + workload.file.ljust(workload.file_symbols * size, b"\0")
         self.rows = self.laid_out(np.frombuffer(data, np.uint8).reshape(-1, size))
-        bits = width = min(8 * size, _WORD)
+        self.bits = self.width = min(8 * size, _WORD)
         if 16 % field.k:  # each element has a byte or two of its own
-            bits, width = field.k, 16 if is_wide(field) else 8
-        self.layout: Table[Layout] = Layout.table(
-            1,
-            file_symbols=workload.file_symbols,
-            sessions=len(workload.sessions),
-            elements=min(_WORD // width, 8 * size // bits),
-            bits=bits,
-            width=width,
-        )
-        self._layout = self.layout[0]
+            self.bits, self.width = field.k, 16 if is_wide(field) else 8
+        self.elements = min(_WORD // self.width, 8 * size // self.bits)
 
     def laid_out(self, packets: Bytes) -> Bytes:
         """Packets as rows."""
@@ -79,5 +53,26 @@ class Content:
 
     def symbol(self, session: int, number: int) -> Bytes:
         """The bytes of one of a session's symbols."""
-        row = symbol_row(self.rows, self._layout, session, number)
+        row = symbol_row(self, session, number)
         return self.payloads(self.rows[row : row + 1])[0].copy()
+
+
+@inline_kernel
+def is_of_file(content: Content, session: int, symbol: int) -> bool:
+    """Whether one of a session's symbols is a piece of the file."""
+    return session == 0 and symbol < content.file_symbols
+
+
+@service
+def symbol_row(content: Content, session: int, symbol: int) -> Row:
+    """The row with one of a session's symbols. It lasts until another symbol is asked for."""
+    if is_of_file(content, session, symbol):
+        return _FILLER_ROWS + symbol
+    serial, stamp = symbol * content.sessions + session, np.uint64(0)
+    bits, mask = np.uint64(serial + 1) * np.uint64(_ODD), ~stamp >> np.uint64(_WORD - content.bits)
+    for at in range(content.elements):
+        stamp |= (bits >> np.uint64(at * content.bits) & mask) << np.uint64(at * content.width)
+    row = content.rows[serial % _FILLER_ROWS]
+    for at in range(_WORD // 8):
+        row[at] = stamp >> np.uint64(8 * at) & np.uint64(255)
+    return serial % _FILLER_ROWS

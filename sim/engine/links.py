@@ -8,29 +8,19 @@ import bisect
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Container, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 
 import numpy as np
-import simpy
 
 from planner.common.errors import InputError
-from sim.engine.accounts import ARRIVES, Label, Ledger, Transmission
-from sim.engine.channels import (
-    DRAWS,
-    HORIZON,
-    STEP_ROWS,
-    STEP_SENDS,
-    Channel,
-    LinkState,
-    LinkTables,
-    Losses,
-    admit_cross_traffic,
-    cross,
-)
-from sim.engine.legs import as_link, legs
-from sim.engine.loss import LossModel, independent_loss
-from sim.engine.medium import Ear, MediumTables, medium_of
-from sim.engine.records import NEVER, NONE, Table, appended, joined, numbers
+from planner.network.loads import upload_channel
+from planner.network.network import Link, Network
+from sim.engine.accounts import Ledger, Transmission
+from sim.engine.channels import DRAWS, HORIZON, Channel, LinkTables, Losses, admit_cross_traffic
+from sim.engine.loss import independent_loss
+from sim.engine.medium import Medium
+from sim.engine.options import SimulationOptions
+from sim.engine.records import NEVER, NONE, Row, Table, Ticks, appended, joined, numbers
 from sim.engine.workload import Workload
 
 DEFAULT_QUEUE = 4096
@@ -38,27 +28,66 @@ _TRACE_ROWS = 1 << 14
 _PHASE_COUNTS = ("packets", "feedback_busy", "losses", "drops", "collisions", "peak_queue")
 
 
-class Links:
+def legs(network: Network, arcs: Iterable[int]) -> list[tuple[int, int]]:
+    """The channel and the arc of each leg of a run of arcs. The arc is NONE at a node's limit."""
+    found, limits = [], network.node_limits
+    for arc in arcs:
+        tail, head = network.ends(arc)
+        if tail in limits and limits[tail].upload is not None:
+            found.append((upload_channel(network, tail), NONE))
+        found.append((network.channel(arc), arc))
+        if head in limits and limits[head].download is not None:
+            found.append((upload_channel(network, head) + 1, NONE))
+    return found
+
+
+def own_legs(way: Sequence[tuple[int, int]]) -> int:
+    """How many of some legs are queues at their sender: the first link, and any upload before it."""
+    return 2 if way[0][1] == NONE else 1
+
+
+def way_back(arcs: Iterable[int]) -> list[int]:
+    """The arcs that feedback takes. A one-way link has a return channel like itself for it."""
+    return [arc ^ 1 for arc in arcs][::-1]
+
+
+def limit_of(network: Network, channel: int) -> tuple[str, str] | None:
+    """The node, and `upload` or `download`, if the channel is a limit rather than a link's."""
+    node, side = divmod(channel - 2 * len(network.links), 2)
+    return (network.nodes[node], ("upload", "download")[side]) if node >= 0 else None
+
+
+def as_link(network: Network, channel: int) -> Link:
+    """A channel's link. A node's limit is like a link to itself, with no delay and no loss."""
+    if not (limit := limit_of(network, channel)):
+        return network.links[channel // 2]
+    node, side = limit
+    return Link(node, node, getattr(network.node_limits.get(node), side, None) or 0.0)
+
+
+class Links(LinkTables):
     """`network` is the present phase's, and `used` lists the channels that are set up."""
 
     def __init__(
         self,
-        clock: simpy.Environment,
         workload: Workload,
-        loss_model: LossModel,
+        options: SimulationOptions,
         on_trace: Callable[[Table[Transmission]], None] | None,
+        now: Callable[[], Ticks],
     ) -> None:
-        self._clock, self._workload, self._loss_model = clock, workload, loss_model
+        self._workload, self._loss_model, self._now = workload, options.loss_model, now
         self.network, self._on_trace = workload.phases[0].network, on_trace
-        self.tables = LinkTables(
-            LinkState.table(1, packet_bytes=workload.packet_size + workload.header_size),
-            Channel.zeros(2 * len(self.network.links) + 2 * len(self.network.nodes)),
-            Losses.table(),
-            np.zeros((0, DRAWS), bool),
-            Transmission.table(_TRACE_ROWS if on_trace else 0),
-            Ledger.table(len(workload.sessions)),
+        super().__init__(
+            packet_bytes=workload.packet_size + workload.header_size,
+            report_loss=options.report_loss,
+            seed=np.random.default_rng([workload.seed, 9]).integers(NEVER),
+            channels=Channel.zeros(2 * len(self.network.links) + 2 * len(self.network.nodes)),
+            draws=np.zeros((0, DRAWS), np.uint8),
+            trace=Transmission.table(_TRACE_ROWS if on_trace else 0),
+            ledgers=Ledger.table(len(workload.sessions)),
+            draw_losses=self._draw_losses,
+            flush_trace=self._flush_trace,
         )
-        self.channels, self.state = self.tables.channels, self.tables.state[0]
         self.used, self._is_used = numbers(), set[int]()
         self._rng = np.random.default_rng([workload.seed, 5])
         self._models: dict[int, Iterator[bool]] = {}  # by the row of their `Losses`
@@ -67,19 +96,15 @@ class Links:
         self._changes: dict[int, list[tuple[int, int]]] = defaultdict(list)  # ticks and services
         self._failures: dict[int, list[int]] = defaultdict(list)
         self._note_changes()
-        self._ears = Ear.table(len(self.network.nodes) if self.network.has_radios else 0)
-        self._medium: MediumTables | None = None
-        self._longest_on_air = 0
+        self.medium, self._longest_on_air = Medium(), 0
+        self._tune()
 
-    @property
-    def medium(self) -> MediumTables:
-        """The air of the present phase, in a network with radios."""
-        if not self._medium:
+    def _tune(self) -> None:
+        if self.network.has_radios:
             rates = {link.capacity for link in self.network.links if link.is_radio}
             services = {rate: self._service(rate) for rate in rates}
-            self._medium = medium_of(self.network, services, self._ears)
+            self.medium.tune(self.network, services)
             self._longest_on_air = max(self._longest_on_air, *services.values())
-        return self._medium
 
     def switch_on(self, radios: Container[str]) -> None:
         """Set up the links on which these nodes' radios are heard, now or in a later phase."""
@@ -142,26 +167,24 @@ class Links:
             link, rows = self.network.links[number // 2], []
             both = link.duplex == "half" and link.loss_back is not None
             for arc in (number, number + 1) if both else (number,):
-                rows.append(len(self.tables.losses) + len(arcs) if self.network.loss(arc) else NONE)
+                rows.append(len(self.losses) + len(arcs) if self.network.loss(arc) else NONE)
                 arcs += [arc] * (rows[-1] != NONE)
             self.channels["losses_there"][number] = rows[0]
             self.channels["losses_back"][number] = rows[-1]
         more = Losses.table(len(arcs), chance=[*map(self.network.loss, arcs)])
-        more["seed"], draws = self._rng.integers(NEVER, size=len(arcs)), self.tables.draws
+        more["seed"] = self._rng.integers(NEVER, size=len(arcs))
         if self._loss_model is not independent_loss:
-            more["draws"], more["drawn"] = len(draws) + np.arange(len(arcs)), DRAWS
-            draws = appended(draws, np.zeros((len(arcs), DRAWS), bool))
-            for row, arc in enumerate(arcs, len(self.tables.losses)):
+            more["draws"], more["drawn"] = self.add(draws=np.zeros((len(arcs), DRAWS))), DRAWS
+            for row, arc in enumerate(arcs, len(self.losses)):
                 rng = np.random.default_rng([self._workload.seed, 2, arc])
                 link = self.network.link_along(arc)
                 model = self._loss_model if link.loss < 1 else independent_loss
                 self._models[row] = iter(model(link, rng))
-        self.tables = self.tables._replace(losses=appended(self.tables.losses, more), draws=draws)
-        self.draw_losses()
+        self.add(losses=more)
 
     def _look_ahead(self, number: int) -> None:
         """Note when a channel next changes and fails, for the packets that it queues till then."""
-        channel, now = self.channels[number], int(self._clock.now)
+        channel, now = self.channels[number], self._now()
         changes, failures = self._changes.get(number // 2, []), self._failures.get(number // 2, [])
         later, failing = bisect.bisect(changes, (now, NEVER)), bisect.bisect(failures, now)
         channel.changes_at, channel.next_service = (*changes[later : later + 1], (NEVER, 0))[0]
@@ -173,7 +196,8 @@ class Links:
         """Take on a phase's capacities, and count from 0 again."""
         self.catch_up()
         self.network = self._workload.phases[phase].network
-        self._medium = None if self._changed[phase] else self._medium
+        if self._changed[phase]:
+            self._tune()
         for link in self._changed[phase]:
             for number in self._is_used.intersection((2 * link, 2 * link + 1)):
                 channel = self.channels[number]
@@ -183,7 +207,7 @@ class Links:
                 self._look_ahead(number)
         for name in _PHASE_COUNTS:
             self.channels[name][self.used] = 0
-        self.tables.ledgers[:] = 0
+        self.ledgers[:] = 0
 
     def changed(self, phase: int) -> Sequence[int]:
         """The links whose capacity changes as a phase begins."""
@@ -195,48 +219,24 @@ class Links:
 
     def catch_up(self) -> None:
         """Bring cross traffic up to date, which otherwise waits for a packet of ours."""
-        now = int(self._clock.now)
+        now = self._now()
         for number in self.used[self.channels["crosses_at"][self.used] <= now].tolist():
             admit_cross_traffic(self.channels[number], now)
 
-    def travel(
-        self, way: Iterable[tuple[int, int]], size: int, label: Label
-    ) -> Generator[simpy.Event, None, int]:
-        """A SimPy process that takes one packet over some legs, and gives its fate."""
-        for channel, arc in way:
-            now = int(self._clock.now)
-            fate, due = cross(self.tables, channel, arc, now, size, label, False)
-            if self._models or self._on_trace:
-                self.replenish(now)
-            if fate != ARRIVES:
-                return fate
-            yield self._clock.timeout(due - now)
-        return ARRIVES
+    def _draw_losses(self, row: Row) -> None:
+        """Ask the loss model about the next packets of an arc."""
+        if len(drawn := [*map(bool, itertools.islice(self._models[row], DRAWS))]) < DRAWS:
+            raise InputError("The loss model stopped yielding. It must go on for ever.")
+        self.draws[self.losses[row].draws], self.losses[row].drawn = drawn, 0
 
-    def replenish(self, now: int) -> None:
-        """See that one more step of a loop has its losses drawn, and room in the trace."""
-        if self.state.needs_draws:
-            self.draw_losses()
-        if self.state.traced > _TRACE_ROWS - STEP_ROWS:
-            self.flush_trace(now - self._longest_on_air)  # a radio's is traced at its end
+    def _flush_trace(self) -> None:
+        self.pass_trace_on(self._now() - self._longest_on_air)  # a radio's is traced at its end
 
-    def draw_losses(self) -> None:
-        """Ask the loss model about the next packets of each arc that is running out."""
-        self.state.needs_draws = False
-        for row in np.flatnonzero(self.tables.losses["drawn"] >= DRAWS - STEP_SENDS).tolist():
-            losses = self.tables.losses[row]
-            draws, used = self.tables.draws[losses.draws], losses.drawn
-            drawn = list(itertools.islice(self._models[row], used))
-            if len(drawn) < used:
-                raise InputError("The loss model stopped yielding. It must go on for ever.")
-            draws[:] = np.concatenate([draws[used:], np.array(drawn, dtype=bool)])
-            losses.drawn = 0
-
-    def flush_trace(self, now: int) -> None:
-        """Pass on, in order, the transmissions that no later one can come before."""
+    def pass_trace_on(self, until: Ticks) -> None:
+        """Pass on, in order, the transmissions up to a time that no later one can come before."""
         if self._on_trace:
-            known = joined([self._unsorted, self.tables.trace[: self.state.traced]])
+            known = joined([self._unsorted, self.trace[: self.traced]])
             known = known[np.argsort(known["start"], kind="stable")]
-            begun = int(np.searchsorted(known["start"], now, side="right"))
+            begun = int(np.searchsorted(known["start"], until, side="right"))
             self._on_trace(known[:begun])
-            self._unsorted, self.state.traced = known[begun:], 0
+            self._unsorted, self.traced = known[begun:], 0

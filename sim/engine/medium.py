@@ -5,17 +5,13 @@ if its ear had no other noise meanwhile, and then by its own link's loss. Under 
 ear hears its neighbours and itself. Under `all` there is one ear for all, and under `none` none.
 """
 
-from typing import NamedTuple
-
 from planner.common.compilation import inline_kernel
-from planner.common.errors import InputError
 from planner.network.air import Air
 from planner.network.network import Network
-from sim.engine.accounts import ARRIVES, LOST, REPAIR, Label
-from sim.engine.channels import STEP_ROWS, LinkTables, charge, propagate, trace
+from sim.engine.accounts import ARRIVES, LOST, REPAIR, Frame
+from sim.engine.channels import LinkTables, charge, is_spoilt, propagate, trace
 from sim.engine.records import NONE, Count, Record, Row, Table, Ticks, starts
-
-Interval = tuple[Ticks, Ticks]
+from sim.engine.state import State, service
 
 
 class Radio(Record):
@@ -25,6 +21,7 @@ class Radio(Record):
     ear: Row
     first_listener: Row
     listeners: Count
+    got: Count  # the number of the last transmission that reached it
 
 
 class Listener(Record):
@@ -42,73 +39,81 @@ class Ear(Record):
     clash: Ticks = NONE  # when a transmission last began during another
 
 
-class MediumTables(NamedTuple):
+class Medium(State):
     """`radios` and `ears` go by node."""
 
     radios: Table[Radio]
     listeners: Table[Listener]
     ears: Table[Ear]
+    ended: Count  # transmissions
 
-
-def medium_of(network: Network, services: dict[float, Ticks], ears: Table[Ear]) -> MediumTables:
-    """The air of one phase, given the ticks that a packet takes at each rate."""
-    air, index = Air(network), network.node_index
-    own = [air.arcs.get(node, {}) for node in network.nodes]
-    counts = [*map(len, own)]
-    if max(counts) > STEP_ROWS:
-        raise InputError(f"A radio has {max(counts):,} listeners, past the limit of {STEP_ROWS:,}.")
-    radios = Radio.table(
-        len(own),
-        service=[services.get(air.rate.get(node, 0.0), 0) for node in network.nodes],
-        ear={"two-hop": range(len(own)), "all": 0, "none": NONE}[network.interference],
-        first_listener=starts(counts),
-        listeners=counts,
-    )
-    heard = [(index[n], arc, network.channel(arc)) for each in own for n, arc in each.items()]
-    return MediumTables(radios, Listener.of(heard), ears)
-
-
-@inline_kernel
-def _make_noise(ear: Ear, during: Interval) -> None:
-    if during[0] < ear.noise_until:
-        ear.clash = during[0]
-    ear.noise_until = max(ear.noise_until, during[1])
+    def tune(self, network: Network, services: dict[float, Ticks]) -> None:
+        """Take on a phase's links, given the ticks that a packet takes at each rate."""
+        air, index = Air(network), network.node_index
+        own = [air.arcs.get(node, {}) for node in network.nodes]
+        self.add(ears=Ear.table(len(own) - len(self.ears)))
+        self.radios = Radio.table(
+            len(own),
+            service=[services.get(air.rate.get(node, 0.0), 0) for node in network.nodes],
+            ear={"two-hop": range(len(own)), "all": 0, "none": NONE}[network.interference],
+            first_listener=starts([*map(len, own)]),
+            listeners=[*map(len, own)],
+        )
+        rows = [(index[n], arc, network.channel(arc)) for each in own for n, arc in each.items()]
+        self.listeners = Listener.of(rows)
 
 
 @inline_kernel
-def radiate(
-    links: LinkTables, medium: MediumTables, node: Row, now: Ticks, size: Count, label: Label
-) -> Ticks:
-    """A radio starts to send so many bytes. Gives when it ends, which is when to `receive` them."""
-    radio, full = medium.radios[node], links.state[0].packet_bytes
+def _make_noise(ear: Ear, start: Ticks, end: Ticks) -> None:
+    if start < ear.noise_until:
+        ear.clash = start
+    ear.noise_until = max(ear.noise_until, end)
+
+
+@service
+def radiate(links: LinkTables, medium: Medium, node: Row, now: Ticks, packet: Frame) -> Ticks:
+    """A radio starts to send a packet. Gives when it ends, which is when to `receive` it."""
+    radio, size, full = medium.radios[node], packet.size, links.packet_bytes
     end = now + (radio.service if size == full else int(radio.service * (size / full)))
-    charge(links, label, size)
+    charge(links, packet)
     if radio.ear != NONE:
-        _make_noise(medium.ears[radio.ear], (now, end))
+        _make_noise(medium.ears[radio.ear], now, end)
         for at in range(radio.first_listener, radio.first_listener + radio.listeners):
             ear = medium.radios[medium.listeners[at].node].ear
             if ear != radio.ear:
-                _make_noise(medium.ears[ear], (now, end))
+                _make_noise(medium.ears[ear], now, end)
     return end
 
 
-@inline_kernel
+@service
 def receive(
-    links: LinkTables, medium: MediumTables, at: Row, during: Interval, size: Count, label: Label
-) -> Ticks:
-    """When a transmission that ends now is at one listener; NONE if it is spoiled or lost.
+    links: LinkTables, medium: Medium, node: Row, only: Row, start: Ticks, now: Ticks, packet: Frame
+) -> None:
+    """Draw who gets a node's transmission that ends now: of all its listeners, or `only` one.
 
     Of one tick, all that end must be received before any other starts.
     """
-    listener = medium.listeners[at]
-    channel, ear = links.channels[listener.channel], medium.radios[listener.node].ear
-    channel.packets += 1
-    channel.busy += during[1] - during[0]
-    channel.feedback_busy += (during[1] - during[0]) * (label.kind > REPAIR)
-    fate, due = LOST, NONE
-    if ear != NONE and medium.ears[ear].clash >= during[0]:
-        channel.collisions += 1
-    else:
-        fate, due = propagate(links, channel, listener.arc, during[1])
-    trace(links, label, size, listener.arc, during, fate)
-    return due if fate == ARRIVES else NONE
+    radio = medium.radios[node]
+    medium.ended += 1
+    for at in range(radio.first_listener, radio.first_listener + radio.listeners):
+        listener = medium.listeners[at]
+        if only != NONE and only != listener.node:
+            continue
+        channel, own, fate = links.channels[listener.channel], medium.radios[listener.node], LOST
+        channel.packets += 1
+        channel.busy += now - start
+        channel.feedback_busy += (now - start) * (packet.kind > REPAIR)
+        if own.ear != NONE and medium.ears[own.ear].clash >= start:
+            channel.collisions += 1
+        else:
+            fate = propagate(links, channel, listener.arc, now)[0]
+        if len(links.trace):
+            trace(links, packet, listener.arc, start, now, fate)
+        if fate == ARRIVES and not is_spoilt(links, packet):
+            own.got = medium.ended
+
+
+@inline_kernel
+def heard(medium: Medium, node: Row) -> bool:
+    """Whether a node got the transmission that has just ended."""
+    return medium.radios[node].got == medium.ended

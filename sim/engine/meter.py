@@ -4,6 +4,7 @@ The meter foresees nothing. It keeps curves over time, from which a steady state
 afterwards. A delivery counts in the phase in which it happens; after a leave, in the last one.
 """
 
+import bisect
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 from planner.common.arrays import Floats, Ints
 from sim.engine.accounts import DOWN, FATES, Delivery
 from sim.engine.counting import (
+    BUCKETS,
     DELAY,
     EXCUSED,
     MISSING,
@@ -25,14 +27,49 @@ from sim.engine.counting import (
     spread,
     sum_up,
 )
-from sim.engine.delays import BUCKETS
-from sim.engine.offers import Offers
 from sim.engine.records import NEVER, NONE, Table, Ticks, appended, joined, starts
 from sim.engine.workload import Workload
 
 RUN_BINS = 400  # as many as a chart can show
 _PHASE_BINS = 256  # enough for sixteen batches, in the last eighth of a phase too
 _SPARE_BINS = 3  # a delivery is spread over up to two periods after it
+
+
+class Offers:
+    """A staircase of rates, in symbols a tick.
+
+    Each step has the rate that the sources aim for, and the lower one at which they ease off.
+    """
+
+    def __init__(self) -> None:
+        self._ticks, self._aims, self._rates = [0], [0.0], [0.0]
+
+    def set(self, tick: Ticks, rate: float, share: float = 1.0) -> None:
+        """From this tick on, whatever was foreseen, the sources offer a `share` of this rate."""
+        kept = bisect.bisect_left(self._ticks, tick)
+        for steps, value in ((self._ticks, tick), (self._aims, rate), (self._rates, rate * share)):
+            steps[kept:] = [value]  # type: ignore[list-item]
+
+    def aim(self, tick: Ticks) -> float:
+        """The rate that the sources aimed for just before a tick."""
+        return self._aims[max(bisect.bisect_left(self._ticks, tick) - 1, 0)]
+
+    def offered(self, edges: Ints) -> Floats:
+        """The symbols between each two of some rising ticks."""
+        return self._between(edges, self._rates)
+
+    def eased(self, start: Ticks, end: Ticks) -> float:
+        """The symbols that the sources held back, so that a backlog could drain."""
+        edges = np.array([start, end])
+        return float(self._between(edges, self._aims)[0] - self.offered(edges)[0])
+
+    def _between(self, edges: Ints, rates: list[float]) -> Floats:
+        first, last = bisect.bisect(self._ticks, edges[0]), bisect.bisect(self._ticks, edges[-1])
+        if first == last:
+            return np.diff(edges) * rates[first - 1]
+        corners = np.array([edges[0], *self._ticks[first:last], edges[-1]]) - edges[0]
+        totals = np.append(0, np.cumsum(np.diff(corners) * np.array(rates[first - 1 : last])))
+        return np.diff(np.interp(edges - edges[0], corners, totals))
 
 
 class Span(NamedTuple):

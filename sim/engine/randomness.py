@@ -6,7 +6,7 @@ import numpy as np
 
 from planner.common.compilation import inline_kernel
 
-_TINY_FIELD = 4  # elements; with so few, random coefficients need 0 too, or mixtures repeat
+GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval more evenly than any other's
 
 
 class Seeded(Protocol):
@@ -22,19 +22,6 @@ def scrambled(value: int) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
-
-
-@inline_kernel
-def is_tiny(order: int) -> bool:
-    """Whether a field of so many elements needs every one of them as a coefficient."""
-    return order <= _TINY_FIELD
-
-
-@inline_kernel
-def coefficient(bits: np.uint64, order: int, may_be_zero: bool) -> int:
-    """An element of a field, from the lowest 16 of some random bits."""
-    least = 0 if may_be_zero else 1
-    return least + (int(np.int64(bits & np.uint64(0xFFFF))) * (order - least) >> 16)
 
 
 @inline_kernel

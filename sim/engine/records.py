@@ -6,23 +6,27 @@ array. Kernels and Python both read a row's fields as attributes, which mypy che
 
 import inspect
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, Protocol, Self, TypeVar, cast, overload
+from typing import Annotated, Any, ClassVar, Protocol, Self, TypeVar, cast, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from planner.common.arrays import Ints
+from planner.common.arrays import Bytes, Ints
 
 Count = int
 Ticks = int  # a time, or a length of time
 Row = int  # a place in another table
+Small = Annotated[int, "32 bits"]  # for the records of which there are most
+ByteRows = Annotated[Bytes, 2]  # this and the next two say their number of axes
+ByteBlocks = Annotated[Bytes, 3]
+IntRows = Annotated[Ints, 2]
 
 NEVER = 2**62  # a tick later than any run, and a count that is never reached
 NONE = -1  # no row
 
 _Item = TypeVar("_Item", covariant=True)
 _Any = TypeVar("_Any")
-_TYPES = {int: np.int64, float: np.float64, bool: np.bool_}
+_TYPES: dict[Any, Any] = {int: np.int64, Small: np.int32, float: np.float64, bool: np.bool_}
 
 
 class Table(Protocol[_Item]):
@@ -79,6 +83,17 @@ class Record:
     def of(cls, rows: Sequence[tuple[Any, ...]]) -> Table[Self]:
         """Rows with all their fields, in order."""
         return cast("Table[Self]", np.array(rows, cls.dtype))
+
+
+def dtype_of(element: Any) -> Any:
+    """numpy's type for the rows of a `Table` of records or of numbers."""
+    return np.dtype(_TYPES.get(element) or element.dtype)
+
+
+def rows_in(table: _Any, place: range) -> _Any:
+    """A range of a table, which can be written to."""
+    whole: Any = table
+    return cast("_Any", whole[place.start : place.stop])
 
 
 def joined(tables: Sequence[Table[_Any]]) -> Table[_Any]:

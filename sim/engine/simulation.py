@@ -1,5 +1,6 @@
 """One continuous simulation: a SimPy process that follows the phases, and notes what each saw."""
 
+import typing
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,10 +11,22 @@ from planner.common.units import significant
 from sim.engine.accounts import Ledger
 from sim.engine.channels import Channel
 from sim.engine.options import SimulationOptions
-from sim.engine.protocol import Process, Protocol, World
 from sim.engine.records import NEVER, Table, Ticks, numbers
-from sim.engine.taps import Taps
 from sim.engine.workload import Workload
+from sim.engine.world import Process, Taps, World
+
+
+class Traffic(typing.Protocol):
+    """The nodes of one run, as far as Python steers them."""
+
+    def enter(self, phase: int) -> None:
+        """A phase begins. The links and the demands are already the new ones."""
+
+    def stop(self) -> None:
+        """The sources start nothing more, but finish the file. The rest goes on to its end."""
+
+    def take_stock(self, is_over: bool) -> None:
+        """Tell the meter what only the protocol knows. If it `is_over`, nothing moves any more."""
 
 
 class PhaseLog(NamedTuple):
@@ -39,12 +52,16 @@ class Simulation:
     """
 
     def __init__(
-        self, workload: Workload, protocol: Protocol, options: SimulationOptions, taps: Taps
+        self,
+        workload: Workload,
+        traffic: Callable[[World], Traffic],
+        options: SimulationOptions,
+        taps: Taps,
     ) -> None:
         self.workload, self.world = workload, World(workload, options, taps)
         self.starts = [*(phase.start for phase in workload.phases), workload.end]
         self.logs: list[PhaseLog] = []
-        self.traffic = protocol.traffic(self.world)
+        self.traffic = traffic(self.world)
         self._use: Floats = np.zeros(0)
 
     def run(self, look: Callable[["Simulation"], float | None] = lambda _: None) -> None:
@@ -53,11 +70,12 @@ class Simulation:
         At the end, `look` may give a later one in seconds. The run then goes on, and asks again.
         """
         self.world.clock.process(self._follow_phases(look))
-        self.world.clock.run()
-        self.traffic.flush()
+        with np.errstate(over="ignore"):  # random numbers wrap round, also in plain Python
+            self.world.run()
+            self._take_stock(is_over=True)
         self.logs[-1] = self._log()
         self.world.meter.finish()
-        self.world.links.flush_trace(NEVER)
+        self.world.links.pass_trace_on(NEVER)
 
     def span(self, phase: int) -> tuple[Ticks, Ticks]:
         """When a phase starts and ends."""
@@ -74,7 +92,7 @@ class Simulation:
     def _follow_phases(self, look: Callable[["Simulation"], float | None]) -> Process:
         world = self.world
         for phase in range(len(self.workload.phases)):
-            world.phase, world.memory["peak"] = phase, 0
+            world.phase, world.pool.memory["peak"] = phase, 0
             world.links.enter(phase)
             world.meter.enter(phase)
             self.traffic.enter(phase)
@@ -89,13 +107,17 @@ class Simulation:
 
     def _watch(self, start: Ticks, end: Ticks) -> Process:
         """Let a phase run to its end, and measure how busy the channels are on the way."""
-        yield self.world.until((start + end) // 2)
+        yield self.world.at((start + end) // 2)
         since, before = self.world.now, self._work_done()
-        yield self.world.until(end)
+        yield self.world.at(end)
         work = self._work_done()
         work[: len(before)] -= before
         self._use = work / max(end - since, 1)
-        self.traffic.flush()
+        self._take_stock(is_over=False)
+
+    def _take_stock(self, is_over: bool) -> None:
+        self.traffic.take_stock(is_over)
+        self.world.flush()
 
     def _work_done(self) -> Ints:
         links = self.world.links
@@ -104,7 +126,7 @@ class Simulation:
         return links.channels["busy"][links.used] - queued
 
     def _log(self) -> PhaseLog:
-        links, peaks = self.world.links, self.world.memory["peak"]
+        links, peaks = self.world.links, self.world.pool.memory["peak"]
         counts = (links.channels[name][links.used] for name in ("packets", "losses", "drops"))
         active = np.flatnonzero(sum(counts, numbers(len(links.used))))
         active = active[np.argsort(links.used[active])]
@@ -113,6 +135,6 @@ class Simulation:
             links.used[active],
             links.channels[links.used[active]],
             use[active],
-            links.tables.ledgers.copy(),
+            links.ledgers.copy(),
             {node: int(peaks[node]) for node in np.flatnonzero(peaks).tolist()},
         )

@@ -13,6 +13,31 @@ _LAST_TICK = 4e16  # a hundredth of what 64 bits can count, which leaves room fo
 _FINEST = 22  # powers of ten that a float holds exactly
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Offer:
+    """What one session's sources try to send: a `rate` of payload, in a `batch` every so often.
+
+    The next five are guesses. They serve to warn of a costly run, and no verdict rests on them.
+
+    hops: the transmissions in a second.
+    latency: the longest that a batch should take to reach every receiver.
+    memory: the bytes that are under way at a time.
+    delay: of the longest path, from the links' own delays alone.
+    effort: how many times its protocol's `seconds_per_hop` a hop takes.
+    notes: for the result; those `on_loss` only if something is lost.
+    """
+
+    rate: float
+    batch: float
+    hops: float
+    latency: float
+    memory: float = 0.0
+    delay: float = 0.0
+    effort: float = 1.0
+    notes: Sequence[str] = ()
+    notes_on_loss: Sequence[str] = ()
+
+
 @dataclass(frozen=True)
 class Demand:
     """One session in one phase.

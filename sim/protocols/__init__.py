@@ -1,1 +1,1 @@
-"""What nodes do with packets. Each folder is one `sim.engine.protocol.Protocol`."""
+"""What nodes do with packets. A protocol is its records, its handlers for the engine, and a `Setup`."""

@@ -52,7 +52,7 @@ def protocol_for(plans: Sequence[Decisions], simulation: SimulationOptions) -> S
 
         return RandomLinear(plans, simulation, shapes.pop()[1])
     if method:
-        from sim.protocols.hop_by_hop.protocol import Arq, SlidingWindow
+        from sim.protocols.hop_by_hop import Arq, SlidingWindow
 
         if method == "arq" and options.redundancy:
             raise InputError(
@@ -61,10 +61,10 @@ def protocol_for(plans: Sequence[Decisions], simulation: SimulationOptions) -> S
             )
         return (Arq if method == "arq" else SlidingWindow)(plans, simulation)
     if options.redundancy:
-        from sim.protocols.erasure.protocol import ErasureCoded
+        from sim.protocols.erasure import ErasureCoded
 
         return ErasureCoded(plans, simulation)
-    from sim.protocols.planned.protocol import Planned
+    from sim.protocols.planned import Planned
 
     return Planned(plans, simulation)
 

@@ -2,39 +2,30 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
+from planner.codes.code import Code, Rlnc
+from planner.common.errors import InputError
 from planner.decisions import Decisions
 from planner.fields.field import Field
+from sim.blocks.handover import EpochCarrier, PlanFollower
+from sim.blocks.pacing import Design, RouteTiming
+from sim.blocks.timing import OfferedPlan, Timing, offered_plans
+from sim.engine.loss import burstiness
 from sim.engine.options import SimulationOptions
-from sim.engine.protocol import Traffic, World
+from sim.engine.simulation import Traffic
+from sim.engine.workload import Offer
+from sim.engine.world import World
 
 WHOLE = 0.99  # of what is offered: the share that counts as all of it
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Offer:
-    """What one session's sources try to send: a `rate` of payload, in a `batch` every so often.
-
-    The next five are guesses. They serve to warn of a costly run, and no verdict rests on them.
-
-    hops: the transmissions in a second.
-    latency: the longest that a batch should take to reach every receiver.
-    memory: the bytes that are under way at a time.
-    delay: of the longest path, from the links' own delays alone.
-    effort: how many times its protocol's `seconds_per_hop` a hop takes.
-    notes: for the result; those `on_loss` only if something is lost.
-    """
-
-    rate: float
-    batch: float
-    hops: float
-    latency: float
-    memory: float = 0.0
-    delay: float = 0.0
-    effort: float = 1.0
-    notes: Sequence[str] = ()
-    notes_on_loss: Sequence[str] = ()
+_LEAST_LEAD = 8  # generations in a source's window, however quick the routes
+_FEEDBACK = {
+    "ideal": "Feedback is ideal: reliable even over a failed link, free, and as quick as the "
+    "links' delay.",
+    "packets": "Both ends of a route know at once that a link of it is down.",
+    "none": "A node knows of a lost packet when it would have come. Sources wait rather than run "
+    "far ahead of their receivers, which only bounds the memory of an overloaded run.",
+}
 
 
 class Setup(ABC):
@@ -88,3 +79,98 @@ class Setup(ABC):
         """What the result calls the way in which a session is coded."""
         code = next(e.code for e in self.plans[phase].sessions if e.session.name == session)
         return code.method if code else None
+
+
+class PlanProtocol(Setup):
+    """Carries each phase's streams."""
+
+    follows_plan = True
+
+    def __init__(self, plans: Sequence[Decisions], simulation: SimulationOptions) -> None:
+        codes = [each.code for plan in plans for each in plan.sessions if each.code]
+        super().__init__(plans, simulation, _common_field({code.field for code in codes}))
+        headers = set(map(self.own_header, codes)) or {0}
+        if len(headers) > 1:
+            raise InputError(
+                "The sessions' headers differ. Give them the same field and generation."
+            )
+        self.header_size += headers.pop()
+
+    def own_header(self, code: Code | Rlnc) -> int:
+        """The bytes that it adds to each packet."""
+        return 0
+
+    @abstractmethod
+    def timing(self, offer: OfferedPlan) -> Timing:
+        """Its generations, and how long it expects them to take."""
+
+    @abstractmethod
+    def carrier(self, world: World) -> EpochCarrier:
+        """The nodes of one run."""
+
+    @property
+    @abstractmethod
+    def own_assumptions(self) -> tuple[str, ...]:
+        """What its nodes know without being sent it, while the plan stays the same."""
+
+    @cached_property
+    def offers(self) -> Sequence[Mapping[str, Timing]]:
+        sizes = self.packet_size, self.packet_size + self.header_size
+        bursts = cache(partial(burstiness, self.simulation.loss_model))
+        offered = (offered_plans(plan, sizes, self.simulation.load, bursts) for plan in self.plans)
+        return [{each.plan.session.name: self.timing(each) for each in own} for own in offered]
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        notices = "as packets" if self.options.feedback == "packets" else "free, after the delay"
+        changes = (
+            "Each new plan reaches all nodes at once, and they keep what their queues have no "
+            "room for while it takes over. A node that then sees its own backlog stay tells the "
+            f"sources ({notices}), which ease off together."
+        )
+        return (*self.own_assumptions, *[changes] * (len(self.plans) > 1))
+
+    def traffic(self, world: World) -> Traffic:
+        as_packets = self.options.feedback == "packets"
+        return PlanFollower(world, self.offers, self.carrier(world), as_packets)
+
+
+class Repairing(PlanProtocol):
+    """Each route makes up for its own losses."""
+
+    # Such routes fill lossy links to the brim, and chance then costs some of the rate.
+    threshold = 0.90
+    seconds_per_hop = 8e-7
+
+    def __init__(self, plans: Sequence[Decisions], simulation: SimulationOptions) -> None:
+        super().__init__(plans, simulation)
+        self.sends_reports = self.options.feedback == "packets"
+
+    @property
+    def own_assumptions(self) -> tuple[str, ...]:
+        return (_FEEDBACK[self.options.feedback],)
+
+    @staticmethod
+    def timed(design: Design, symbols: int, coding: float, notes: list[str]) -> RouteTiming:
+        """The timing of generations of so many symbols, which the code holds up for `coding` s."""
+        offer = design.offer
+        period, path = offer.time_for(symbols), design.path(lambda route: route.crossing(1))
+        return RouteTiming(
+            **vars(offer),
+            symbols=symbols,
+            period=period,
+            batch=period,
+            latency=2 * path + coding + 3 * period,  # to gather, to send, and to wait its turn
+            memory=offer.wire_size * sum((e.round_trip + period) / e.gap for e in design.routes),
+            delay=offer.longest_delay,
+            notes=notes,
+            design=design,
+            lead=int((design.lead() + 2 * coding) / period) + _LEAST_LEAD,
+        )
+
+
+def _common_field(fields: set[Field]) -> Field:
+    if len(fields) > 1 and any(16 % field.k for field in fields):
+        names = " and ".join(sorted(map(str, fields)))
+        raise InputError(f"Sessions over {names} cannot share a run. Give them the same field.")
+    return max(fields, key=lambda field: field.k, default=Field(8))

@@ -10,7 +10,7 @@ import numpy as np
 
 from planner.common.arrays import Floats, Mask
 from sim.engine.counting import EXCUSED, GOOD, MISSING, Stay, Tally
-from sim.engine.legs import limit_of
+from sim.engine.links import limit_of
 from sim.engine.loss import burstiness
 from sim.engine.meter import Span
 from sim.engine.records import NEVER, Ticks

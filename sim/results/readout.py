@@ -11,7 +11,7 @@ from planner.common.units import significant
 from planner.decisions import SessionPlan
 from planner.saved.writing import describe_bottleneck, describe_limiting_nodes
 from sim.engine.accounts import Ledger
-from sim.engine.legs import as_link, limit_of
+from sim.engine.links import as_link, limit_of
 from sim.engine.records import NEVER
 from sim.engine.simulation import Simulation
 from sim.protocols.setup import Setup

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import planner
 import sim
-from sim.engine.taps import Taps
+from sim.engine.world import Taps
 from sim.protocols.catalogue import protocol_for
 from sim.scenario.sections.network import describe_link
 from sim.scenario.sections.sessions import describe_session

@@ -1,1 +1,1 @@
-"""A protocol that a user writes, as SimPy processes on the same links."""
+"""Protocols that users write: as SimPy processes, or as handlers that are compiled."""

@@ -1,10 +1,11 @@
-"""The engine's side of a user's nodes: it carries their packets, and checks what they deliver."""
+"""The engine's side of a user's SimPy nodes: it carries their packets, and checks their deliveries."""
 
 import bisect
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -12,44 +13,25 @@ import simpy
 
 from planner.codes.code import Code, Rlnc
 from planner.common.arrays import Bytes
+from planner.common.compilation import in_python
 from planner.common.errors import InputError
-from planner.streams.streams import Streams
-from sim.engine.accounts import ARRIVES, DOWN, DROPPED, LOST, SWAMPED, UNSOLVED, Delivery, Label
+from planner.fields.field import spread
+from planner.streams.streams import NO_STREAMS, Streams
+from sim.blocks.handover import Epoch, EpochCarrier, symbol_offsets
+from sim.engine.accounts import ARRIVES, DOWN, DROPPED, LOST, SWAMPED, UNSOLVED, Frame
 from sim.engine.channels import HORIZON
-from sim.engine.protocol import Process, World
-from sim.engine.records import NONE, Ticks
+from sim.engine.loop import deliver, give_up, room_at
+from sim.engine.records import NEVER, NONE, Count, Row, Ticks, numbers
+from sim.engine.sessions import OpenSession, hosts_of
+from sim.engine.storage import ZERO, new_buffer
+from sim.engine.world import Process, World
 from sim.protocols.custom.node import Node, Packet, hand_to
 
-_BATCH = 1024  # deliveries that are reported together
 # After the sources stop, the nodes may go on while they deliver. They are ended after a silence of
 # many times the longest delay, once that has also lasted far longer than the run or cost much work.
 _SILENT_DELAYS, _SILENT_RUNS, _SILENT_EVENTS = 50, 100, 50_000
 
-
-class Hosts:
-    """What the hosts of a run share: the user's function, the ways, and the deliveries."""
-
-    def __init__(self, world: World, protocol: Callable[[Node], Process]) -> None:
-        self.world, self.protocol = world, protocol
-        self.deliveries: list[tuple[int, ...]] = []
-        self.arcs: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
-        self._ways: dict[tuple[int, ...], list[tuple[int, int]]] = {}
-        for number, link in enumerate(world.links.network.links):
-            if link.tail != link.head:
-                self.arcs[link.tail][link.head].append(2 * number)
-                if link.duplex != "one-way":
-                    self.arcs[link.head][link.tail].append(2 * number + 1)
-
-    def way(self, arcs: Sequence[int]) -> list[tuple[int, int]]:
-        """The legs of some arcs."""
-        if (key := tuple(arcs)) not in self._ways:
-            (self._ways[key],) = self.world.links.ways([key])
-        return self._ways[key]
-
-    def flush(self) -> None:
-        """Report the deliveries so far."""
-        rows, self.deliveries = Delivery.of(self.deliveries), []
-        self.world.report(rows)
+_SETTLING = 2  # times the longest delay: by then what was sent before a link slowed has met it
 
 
 @dataclass
@@ -65,13 +47,8 @@ class Receiver:
 class SessionHost(ABC):
     """Some nodes of one session. Their symbol 0 is the session's `first_symbol`."""
 
-    def __init__(self, hosts: Hosts, name: str, first_symbol: int, generation: int) -> None:
-        self.hosts, self.world, self.name, self.first_symbol = (
-            hosts,
-            hosts.world,
-            name,
-            first_symbol,
-        )
+    def __init__(self, hosts: "Hosts", name: str, first_symbol: int, generation: int) -> None:
+        self.hosts, self.world, self.name, self._first = hosts, hosts.world, name, first_symbol
         self.session, self._generation = self.world.workload.sessions[name], generation
         self.nodes: dict[str, Node] = {}
         self.receivers: dict[str, Receiver] = {}
@@ -90,7 +67,7 @@ class SessionHost(ABC):
     def start_node(self, name: str, streams: Streams, code: Code | Rlnc | None) -> None:
         """Run the user's function at a node."""
         place = self.world.links.network.node_index[name]
-        seed = [self.world.workload.seed, 7, self.session, self.first_symbol, place]
+        seed = [self.world.workload.seed, 7, self.session, self._first, place]
         node = self.nodes[name] = Node(name, streams, code, self, np.random.default_rng(seed))
         if not isinstance(process := self.hosts.protocol(node), Generator):
             raise InputError(
@@ -100,7 +77,7 @@ class SessionHost(ABC):
 
     def emit(self, source: str, number: int) -> None:
         """Give a source one of its symbols."""
-        payload = self.world.content.symbol(self.session, self.first_symbol + number)
+        payload = self.world.content.symbol(self.session, self._first + number)
         hand_to(self.nodes[source], Packet(number, payload))
 
     def arcs_from(self, node: str) -> Mapping[str, Sequence[int]]:
@@ -117,33 +94,31 @@ class SessionHost(ABC):
         return self.world.clock.event() if self._is_over else self.world.clock.timeout(ticks)
 
     def free_at(self, arc: int) -> int:
-        way, busy = self.hosts.way([arc]), self.world.links.channels["busy_until"]
-        own = way[: [leg_arc for _, leg_arc in way].index(arc) + 1]
-        return max(int(busy[channel]) for channel, _ in own)
+        return in_python(room_at)(self.world, self.world.python_port([arc]), 0)
 
     def carry(self, arcs: Sequence[int], packet: Packet, kind: int) -> None:
         self._events += 1
-        if not self._is_over:
-            self.world.clock.process(self._travel(arcs, packet, kind))
-
-    def _travel(self, arcs: Sequence[int], packet: Packet, kind: int) -> Process:
-        world, workload = self.world, self.world.workload
+        if self._is_over:
+            return
+        workload = self.world.workload
         size = max(workload.header_size + workload.packet_size * (packet.payload is not None), 1)
         is_whole = isinstance(packet.number, Integral) and abs(packet.number) < HORIZON
         stream = NONE if packet.stream is None else int(packet.stream)
-        label = Label(kind, self.session, stream, int(packet.number) if is_whole else NONE)
-        fate = yield from world.links.travel(self.hosts.way(arcs), size, label)
+        number = int(packet.number) if is_whole else NONE
+        frame = Frame(kind, self.session, stream, number, size, ZERO, NONE, NONE)
+        self.world.carry(arcs, frame, partial(self._arrive, arcs[-1], packet))
+
+    def _arrive(self, arc: int, packet: Packet, fate: int) -> None:
+        world = self.world
         if fate != ARRIVES:
             self.mishaps[fate].append(world.now)
-        elif self.takes_part(head := world.links.network.ends(arcs[-1])[1]):
+        elif self.takes_part(head := world.links.network.ends(arc)[1]):
             hand_to(self.nodes[head], packet)
 
     def deliver(self, node: str, number: int, payload: Bytes) -> None:
         if not (receiver := self.receivers.get(node)):
-            if (
-                self.name,
-                node,
-            ) in self.world.meter.members and not self.world.options.follows_plan:
+            was_member = (self.name, node) in self.world.meter.members
+            if was_member and not self.world.options.follows_plan:
                 return  # it may have left while it held the symbol
             raise InputError(f"{node!r} is not a receiver. Deliver only where `receives`.")
         if self._is_over:
@@ -159,22 +134,12 @@ class SessionHost(ABC):
             self._count(receiver, payload)
 
     def _count(self, receiver: Receiver, payload: Bytes) -> None:
-        world, symbol = self.world, self.first_symbol + receiver.expected
-        right = payload.tobytes() == world.content.symbol(self.session, symbol).tobytes()
-        if self.session == 0 and symbol < world.workload.file_symbols:
-            world.copies.add(receiver.sink, symbol, payload)
-        self._note(receiver, 1, (right, not right, 0, ARRIVES))
-
-    def _note(self, receiver: Receiver, symbols: int, outcome: tuple[int, int, int, int]) -> None:
-        first, born = self.first_symbol + receiver.expected, self.birth(receiver.expected)
-        if outcome[0]:
-            self.longest_delay = max(self.longest_delay, self.world.now - born)
-        self.hosts.deliveries.append(
-            (self.world.now, receiver.sink, born, first, symbols, *outcome)
-        )
-        receiver.expected += symbols
-        if len(self.hosts.deliveries) >= _BATCH:
-            self.hosts.flush()
+        world, buffer, born = self.world, self.hosts.buffer, self.birth(receiver.expected)
+        row = spread(world.content.field, payload[None])[0]
+        world.pool.rows[buffer[0], : len(row)], world.pool.references[buffer[0]] = row, 2
+        deliver(world, buffer, receiver.sink, born, self.session, self._first + receiver.expected)
+        self.longest_delay = max(self.longest_delay, world.now - born)
+        receiver.expected += 1
 
     def _give_up(self, receiver: Receiver, until: int) -> None:
         """Count skipped symbols as lost, to what has befallen packets since they were offered."""
@@ -190,22 +155,166 @@ class SessionHost(ABC):
             blamed = min((since.get(DROPPED, 0) + since.get(LOST, 0)) * self._generation, skipped)
         for count, fate in ((skipped - blamed, DOWN), (blamed, cause)):
             if count:
-                self._note(receiver, count, (0, 0, count, fate))
+                give_up(
+                    self.world, receiver.sink, born, self._first + receiver.expected, count, fate
+                )
+                receiver.expected += count
 
     def wind_up(self, total: int, last_due: Ticks) -> Process:
         """Wait until the receivers have all of so many symbols, or show no sign of getting more."""
         world = self.world
-        yield world.until(last_due)
-        before, since, events, step = -1, world.now, self._events, max(self.longest_delay, 1)
-        while (got := [each.expected for each in self.receivers.values()]) and min(got) < total:
-            if sum(got) > before:
-                before, since, events = sum(got), world.now, self._events
-            silence = world.now - since
-            is_costly = silence > _SILENT_RUNS * world.end or self._events > events + _SILENT_EVENTS
-            if world.now > HORIZON or (silence > _SILENT_DELAYS * self.longest_delay and is_costly):
-                break
-            yield world.clock.timeout(max(step, silence // 4, self.longest_delay))
+        yield world.at(last_due)
+        events: dict[int, int] = {}  # their count as each count of deliveries was first seen
+
+        def delivered() -> int | None:
+            got = [each.expected for each in self.receivers.values()]
+            events.setdefault(sum(got), self._events)
+            return sum(got) if got and min(got) < total else None
+
+        def is_hopeless(silence: Ticks) -> bool:
+            work = self._events - max(events.values())
+            is_costly = silence > _SILENT_RUNS * world.end or work > _SILENT_EVENTS
+            return is_costly and silence > _SILENT_DELAYS * self.longest_delay
+
+        yield from world.outlast(delivered, self.longest_delay, is_hopeless)
         self._is_over = True
         for receiver in self.receivers.values():
             self._give_up(receiver, total)
-        self.hosts.flush()
+
+
+class Hosts:
+    """What the hosts of a run share: the user's function, each node's arcs, and a buffer."""
+
+    def __init__(self, world: World, protocol: Callable[[Node], Process]) -> None:
+        self.world, self.protocol, self.buffer = (
+            world,
+            protocol,
+            numbers(1) + new_buffer(world.pool),
+        )
+        self.arcs: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for number, link in enumerate(world.links.network.links):
+            if link.tail != link.head:
+                self.arcs[link.tail][link.head].append(2 * number)
+                if link.duplex != "one-way":
+                    self.arcs[link.head][link.tail].append(2 * number + 1)
+
+
+class _EpochHost(SessionHost):
+    """New processes at the nodes of one plan's streams."""
+
+    def __init__(self, hosts: Hosts, epoch: Epoch) -> None:
+        timing, streams = epoch.timing, epoch.timing.streams
+        super().__init__(hosts, timing.plan.session.name, epoch.first_symbol, timing.symbols)
+        self._epoch, self._offsets = epoch, symbol_offsets(epoch).tolist()
+        self.receivers = {node: Receiver(sink, 0) for node, sink in epoch.sinks.items()}
+        for name in dict.fromkeys([*streams.symbols, *(each.head for each in streams.streams)]):
+            self.start_node(name, streams, timing.code)
+        owners = [self.world.listen(partial(self._emit, n)) for n in range(timing.symbols)]
+        self.world.add_sources(epoch.number, owners, offset=self._offsets, is_pythons=True)
+
+    def birth(self, number: int) -> Ticks:
+        generation, symbol = divmod(number, len(self._offsets))
+        return self.world.due(self._epoch.number, generation) + self._offsets[symbol]
+
+    @property
+    def offered(self) -> int:
+        return self.world.paces[self._epoch.number].started * len(self._offsets)
+
+    def _emit(self, symbol: int, generation: int) -> None:
+        source = self._epoch.timing.streams.symbols[symbol]
+        self.emit(source, generation * len(self._offsets) + symbol)
+
+
+class CustomCarrier(Hosts, EpochCarrier):
+    """Starts a process at each node of each epoch."""
+
+    def __init__(self, world: World, protocol: Callable[[Node], Process]) -> None:
+        super().__init__(world, protocol)
+        self._running: dict[Epoch, _EpochHost] = {}
+
+    def start(self, *epochs: Epoch) -> None:
+        (epoch,) = epochs
+        self._running[epoch] = _EpochHost(self, epoch)
+
+    def stop(self, epoch: Epoch, least: int) -> int:
+        symbols = super().stop(epoch, least)
+        last_due = self.world.due(epoch.number, symbols // epoch.timing.symbols)
+        self.world.clock.process(self._running.pop(epoch).wind_up(symbols, last_due))
+        return symbols
+
+
+class _OpenHost(SessionHost, OpenSession):
+    """A process at every node, for the whole run. A generation is one symbol."""
+
+    def __init__(self, hosts: Hosts, name: str) -> None:
+        SessionHost.__init__(self, hosts, name, 0, 1)
+        source = {"owners": [hosts.world.listen(self._emit)], "is_pythons": True}
+        OpenSession.__init__(self, hosts.world, name, 1, **source)
+        self._owed: dict[str, float] = {}  # the symbols that each source is behind its share
+        self._taking_part: set[str] | None = None
+        for node in self.world.links.network.nodes:
+            self.start_node(node, NO_STREAMS, None)
+
+    @property
+    def offered(self) -> int:
+        return self.opened
+
+    def birth(self, number: int) -> Ticks:
+        return OpenSession.birth(self, number)
+
+    def takes_part(self, node: str) -> bool:
+        return self._taking_part is None or node in self._taking_part
+
+    def follow(self) -> None:
+        super().follow()
+        self._taking_part = hosts_of(self.world)
+        for node, receiver in self.receivers.items():
+            is_cut_off, until = self.demand and node in self.demand.cut_off, receiver.cut_off_until
+            receiver.cut_off_until = NEVER if is_cut_off else min(until, self.world.now)
+
+    def join(self, sinks: Mapping[str, Row]) -> None:
+        self.receivers |= {node: Receiver(sink, self.opened) for node, sink in sinks.items()}
+
+    def leave(self, node: str, reached: Count) -> None:
+        del self.receivers[node]
+
+    def _emit(self, _: int) -> None:
+        assert self.demand
+        shares = zip(self.demand.session.sources, self.demand.session.fractions, strict=True)
+        self._owed = {node: self._owed.get(node, 0.0) + share for node, share in shares}
+        source = max(self._owed, key=self._owed.__getitem__)
+        self._owed[source] -= 1
+        self.emit(source, self.opened - 1)
+
+
+class UnplannedTraffic(Hosts):
+    """Each session has a process at every node. Of an overlay, only hosts and members count."""
+
+    def __init__(self, world: World, protocol: Callable[[Node], Process]) -> None:
+        super().__init__(world, protocol)
+        self._sessions = [_OpenHost(self, name) for name in world.workload.sessions]
+
+    def enter(self, phase: int) -> None:
+        world = self.world
+        links = [world.links.network.links[number] for number in world.links.changed(phase)]
+        for session in self._sessions:
+            session.follow()
+            if not all(link.capacity for link in links):  # what was bound for it has no way on
+                session.mishaps[DOWN].append(world.now)
+        if links:
+            world.clock.process(self._settle(phase))
+
+    def _settle(self, phase: int) -> Process:
+        world = self.world
+        yield world.clock.timeout(_SETTLING * max(each.longest_delay for each in self._sessions))
+        if not any(map(world.links.changed, range(phase + 1, world.phase + 1))):
+            world.links.settle()
+
+    def stop(self) -> None:
+        for session in self._sessions:
+            total = session.stop()
+            last_due = session.birth(total) if session.demand and session.demand.rate else 0
+            self.world.clock.process(session.wind_up(total, last_due))
+
+    def take_stock(self, is_over: bool) -> None:
+        """The meter has been told of everything."""

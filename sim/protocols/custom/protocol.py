@@ -7,15 +7,15 @@ from planner.codes.code import Code, Rlnc
 from planner.common.errors import InputError, some_of
 from planner.decisions import Decisions
 from planner.fields.field import Field
+from sim.blocks.handover import EpochCarrier
+from sim.blocks.timing import OfferedPlan, Timing
 from sim.engine.options import SimulationOptions
-from sim.engine.protocol import Traffic, World
-from sim.protocols.custom.carrier import CustomCarrier
-from sim.protocols.custom.unplanned import UnplannedTraffic
-from sim.protocols.planned.protocol import planned_timing
-from sim.protocols.plans.epochs import EpochCarrier
-from sim.protocols.plans.protocol import PlanProtocol
-from sim.protocols.plans.timing import OfferedPlan, Timing
-from sim.protocols.setup import Offer, Setup
+from sim.engine.simulation import Traffic
+from sim.engine.workload import Offer
+from sim.engine.world import World
+from sim.protocols.custom.host import CustomCarrier, UnplannedTraffic
+from sim.protocols.planned import planned_timing
+from sim.protocols.setup import PlanProtocol, Setup
 
 _SECONDS_PER_HOP = 5e-5  # a few SimPy events
 _ITS_OWN = "The nodes run a protocol from Python, whose assumptions are its own."

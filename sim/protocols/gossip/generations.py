@@ -1,141 +1,198 @@
-"""A generation's life: its source opens it, members play it in turn, and a later one ends it."""
+"""A generation's life: its source opens it, nodes decode it, and a later one takes its slot.
 
-from planner.common.compilation import inline_kernel, tight_kernel
-from sim.engine.packets.core import ZERO, Core
-from sim.engine.packets.queues import release, share
-from sim.engine.packets.timers import add_timer
-from sim.engine.packets.transit import clear_bytes, deliver, read_symbol
-from sim.engine.records import NEVER, NONE, Count, Row
-from sim.protocols.gossip.news import announce
-from sim.protocols.gossip.pieces import free_block, mark_whole
-from sim.protocols.gossip.progress import arm_source, review
-from sim.protocols.gossip.rows import give_row, holding_row, peer_of, slot_of, take_row
-from sim.protocols.gossip.state import PLAY, Generation, Peer, SessionState, Source, Swarm
-from sim.protocols.gossip.timing import give_turn
+A piece's payload follows from its coefficients and from what its sender holds, which only grows.
+So it is worked out when the piece arrives, and only if it brings something new. And all nodes that
+have decoded a generation have the same bytes, of which one copy is kept, once they are checked.
+"""
 
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples fill the unit interval evenly
+from planner.common.compilation import inline_kernel
+from sim.blocks.decoder import decode, free_decoder, load_factors, mixture, new_decoder, raise_rank
+from sim.engine.accounts import UNSOLVED
+from sim.engine.loop import deliver, give_up, read_symbol
+from sim.engine.randomness import GOLDEN
+from sim.engine.records import NONE, Count, Row, Ticks
+from sim.engine.state import service
+from sim.engine.storage import ZERO, clear_bytes, release, share, starts_with
+from sim.protocols.gossip.reports import announce, review
+from sim.protocols.gossip.state import (
+    Generation,
+    Holding,
+    Origin,
+    SessionState,
+    Swarm,
+    give_turn,
+    holding_row,
+    mark_piece,
+    peer_of,
+    slot_of,
+)
 
 
 @inline_kernel
-def _next_source(swarm: Swarm, session: SessionState) -> Source:
+def _next_origin(swarm: Swarm, session: SessionState) -> Origin:
     if session.is_message:
-        return swarm.sources[session.first_source + session.opened]
-    at, point = session.first_source, session.opened * _GOLDEN % 1
-    while at + 1 < session.first_source + session.sources and swarm.sources[at].share <= point:
+        return swarm.origins[session.first_origin + session.opened]
+    at, point = session.first_origin, session.opened * GOLDEN % 1
+    while at + 1 < session.first_origin + session.origins and swarm.origins[at].share <= point:
         at += 1
-    return swarm.sources[at]
+    return swarm.origins[at]
 
 
-@tight_kernel
-def open_generation(core: Core, swarm: Swarm, session: Row) -> None:
-    """Open a session's next generation if it is due, and its source has heard of room for it."""
-    own, now = swarm.sessions[session], core.counters[0].now
-    if own.rings_at != now:  # a sooner timer took this one's place
-        return
-    own.rings_at = NEVER
-    if own.opened >= own.total:
-        own.due = NEVER
-    if own.due > now:
-        arm_source(core, swarm, session)
-        return
-    source, number = _next_source(swarm, own), own.opened
-    peer = peer_of(swarm, source.node, session)
-    if swarm.rules[0].has_feedback and number >= min(peer.horizon, peer.progress) + own.slots:
-        return
-    slot = slot_of(swarm, session, number)
+@service
+def open_generation(swarm: Swarm, session: Row, _: Count, born: Ticks) -> bool:
+    """Open a session's next generation, if its source has heard of room for it."""
+    own = swarm.sessions[session]
+    origin, number = _next_origin(swarm, own), own.opened
+    peer, slot = peer_of(swarm, origin.node, session), slot_of(swarm, session, number)
+    if swarm.has_feedback and number >= min(peer.horizon, peer.progress) + own.slots:
+        return False
     generation = swarm.generations[slot]
-    if generation.block != NONE:
-        _expire(core, swarm, session, number - own.slots)
-    generation.origin, generation.born = source.node, own.due
-    _cut(core, swarm, generation, session, source.symbols)
-    own.opened, own.due, peer.newest = number + 1, own.due + own.period, number
-    mark_whole(swarm, holding_row(swarm, source.node, slot), generation.pieces)
-    announce(core, swarm, source.node, session, number, False)
-    add_timer(core, now, PLAY, source.node * len(swarm.sessions) + session)
-    give_turn(core, swarm, source.node, now)
-    arm_source(core, swarm, session)
+    if generation.decoder != NONE:
+        _expire(swarm, session, number - own.slots)
+    generation.origin, generation.born = origin.node, born
+    _cut(swarm, generation, session, origin.symbols)
+    own.opened, peer.newest = number + 1, number
+    _mark_whole(swarm, holding_row(swarm, origin.node, slot), generation.pieces)
+    announce(swarm, origin.node, session, number, False)
+    play(swarm, origin.node, session)
+    give_turn(swarm, origin.node, swarm.core.now)
+    return True
 
 
-@tight_kernel
-def take_over(core: Core, swarm: Swarm, node: Row, session: Row) -> None:
+@inline_kernel
+def _cut(swarm: Swarm, generation: Generation, session: Row, symbols: Count) -> None:
+    """Read a generation's symbols into pieces of whole packets. Zeros fill up the last ones."""
+    own, decoders, most = swarm.sessions[session], swarm.decoders, len(swarm.decoders.symbols)
+    generation.first_symbol, generation.symbols = own.next_symbol, symbols
+    generation.length = (symbols + most - 1) // most
+    generation.pieces = (symbols + generation.length - 1) // generation.length
+    generation.decoder = new_decoder(decoders, NONE, generation.pieces, generation.length)
+    decoders.table[generation.decoder].rank = generation.pieces
+    for at in range(generation.pieces * generation.length):
+        buffer = read_symbol(swarm.core, session, own.next_symbol + at) if at < symbols else ZERO
+        decoders.packets[generation.decoder, at] = buffer
+    own.next_symbol += symbols
+
+
+@service
+def _mark_whole(swarm: Swarm, row: Row, pieces: Count) -> None:
+    """A node has all of a generation, and so can make any piece of it."""
+    swarm.holdings[row].rank = pieces
+    for index in range(pieces * swarm.expansion):
+        mark_piece(swarm.holding_maps, row, index, True)
+
+
+@service
+def _let_go(swarm: Swarm, generation: Generation, holding: Holding, checks: bool) -> None:
+    """Free a node's own packets. With `checks`, decoded ones must be the source's."""
+    if holding.decoder == NONE:
+        return
+    packets, rows = swarm.decoders.packets, swarm.core.pool.rows
+    for at in range(generation.symbols if checks and holding.rank == generation.pieces else 0):
+        own, sent = packets[holding.decoder, at], packets[generation.decoder, at]
+        if own != sent and not starts_with(rows[own], rows[sent]):
+            raise AssertionError("A relay decoded a packet wrongly.")
+    free_decoder(swarm.decoders, holding.decoder)
+    holding.decoder = NONE
+
+
+@service
+def absorb_piece(swarm: Swarm, number: Row, slot: Row) -> bool:
+    """Have a transfer's receiver, which has not decoded yet, keep its piece if that is new."""
+    transfer, generation, decoders = (
+        swarm.transfers[number],
+        swarm.generations[slot],
+        swarm.decoders,
+    )
+    connection, pieces = swarm.connections[transfer.connection], generation.pieces
+    row, vector = holding_row(swarm, connection.head, slot), swarm.vectors[number]
+    holding, sender = swarm.holdings[row], swarm.holdings[holding_row(swarm, connection.tail, slot)]
+    if holding.decoder == NONE:
+        holding.decoder = new_decoder(decoders, connection.head, pieces, generation.length)
+    if not raise_rank(decoders, holding.decoder, vector):
+        return False
+    held, first = (generation.decoder, 0) if sender.rank == pieces else (sender.decoder, pieces)
+    for part in range(generation.length):
+        load_factors(decoders, vector, first, sender.rank)
+        decoders.packets[holding.decoder, part * pieces + holding.rank] = mixture(
+            decoders, held, part
+        )
+    holding.rank += 1
+    mark_piece(swarm.holding_maps, row, transfer.index, True)
+    if holding.rank == pieces:
+        _decode(swarm, generation, holding.decoder)
+        _mark_whole(swarm, row, pieces)
+        if transfer.generation < peer_of(swarm, connection.head, transfer.session).awaited:
+            _let_go(swarm, generation, holding, True)  # it only relays this one
+        else:
+            play(swarm, connection.head, transfer.session)
+    return True
+
+
+@inline_kernel
+def _decode(swarm: Swarm, generation: Generation, decoder: Row) -> None:
+    """Put the source's packets in the place of the mixtures that a full decoder holds."""
+    decoders, pieces = swarm.decoders, generation.pieces
+    for part in range(generation.length):
+        decode(decoders, decoder, part, UNSOLVED)
+        for at in range(pieces):
+            release(decoders.pool, decoders.packets[decoder, part * pieces + at])
+            decoders.packets[decoder, part * pieces + at] = decoders.symbols[at]
+
+
+@service
+def play(swarm: Swarm, node: Row, session: Row) -> None:
+    """Deliver the generations that a member awaits and has. At the end it waits for no others."""
+    peer, core = peer_of(swarm, node, session), swarm.core
+    while peer.awaited < swarm.sessions[session].opened:
+        slot = slot_of(swarm, session, peer.awaited)
+        generation, holding = (
+            swarm.generations[slot],
+            swarm.holdings[holding_row(swarm, node, slot)],
+        )
+        born, first = generation.born, generation.first_symbol
+        if holding.rank == generation.pieces:
+            decoder = generation.decoder if holding.decoder == NONE else holding.decoder
+            symbols = swarm.decoders.packets[decoder, : generation.symbols]
+            for at in range(len(symbols)):
+                share(core.pool, symbols[at])
+            deliver(core, symbols, peer.sink, born, session, first)
+            _let_go(swarm, generation, holding, False)
+        elif swarm.is_over or peer.awaited < swarm.sessions[session].oldest:
+            give_up(core, peer.sink, born, first, generation.symbols, peer.loses_to)
+        else:
+            break
+        peer.awaited += 1
+    review(swarm, node, session)
+
+
+@service
+def _expire(swarm: Swarm, session: Row, number: Count) -> None:
+    """All nodes forget a generation. A member that still awaits it has lost it."""
+    slot, own = slot_of(swarm, session, number), swarm.sessions[session]
+    generation, own.oldest = swarm.generations[slot], max(own.oldest, number + 1)
+    for node in range(len(swarm.nodes)):
+        if peer_of(swarm, node, session).awaited == number:
+            play(swarm, node, session)
+        row = holding_row(swarm, node, slot)
+        holding = swarm.holdings[row]
+        _let_go(swarm, generation, holding, True)
+        holding.rank = holding.sent = 0
+        clear_bytes(swarm.holding_maps[row])
+    free_decoder(swarm.decoders, generation.decoder)
+
+
+@service
+def take_over(swarm: Swarm, node: Row, session: Row) -> None:
     """A source answers for the generations of those that are sources no more, and may be gone."""
     own, peer = swarm.sessions[session], peer_of(swarm, node, session)
     for number in range(own.oldest, own.opened):
         slot, is_orphan = slot_of(swarm, session, number), True
         generation, row = swarm.generations[slot], holding_row(swarm, node, slot)
-        for source in swarm.sources[own.first_source : own.first_source + own.sources]:
-            is_orphan &= source.node != generation.origin
+        for at in range(own.first_origin, own.first_origin + own.origins):
+            is_orphan &= swarm.origins[at].node != generation.origin
         if is_orphan and swarm.holdings[row].rank < generation.pieces:
-            free_block(core, swarm, generation, node, row, False)
-            mark_whole(swarm, row, generation.pieces)
+            _let_go(swarm, generation, swarm.holdings[row], False)
+            _mark_whole(swarm, row, generation.pieces)
             peer.newest = max(peer.newest, number)
         generation.origin = node if is_orphan else generation.origin
-
-
-@inline_kernel
-def _cut(core: Core, swarm: Swarm, generation: Generation, session: Row, symbols: Count) -> None:
-    """Read a generation's symbols into pieces of whole packets. Zeros fill up the last ones."""
-    own, most = swarm.sessions[session], swarm.pivots.shape[1]
-    generation.first_symbol, generation.symbols = own.next_symbol, symbols
-    generation.length = (symbols + most - 1) // most
-    generation.pieces = (symbols + generation.length - 1) // generation.length
-    generation.block = take_row(swarm.free_blocks)
-    for at in range(generation.pieces * generation.length):
-        buffer = read_symbol(core, session, own.next_symbol + at) if at < symbols else ZERO
-        swarm.buffers[generation.block, at] = buffer
-    own.next_symbol += symbols
-
-
-@tight_kernel
-def _expire(core: Core, swarm: Swarm, session: Row, number: Count) -> None:
-    """All nodes forget a generation. A member that still awaits it has lost it."""
-    slot = slot_of(swarm, session, number)
-    generation = swarm.generations[slot]
-    for node in range(len(swarm.nodes)):
-        row, peer = holding_row(swarm, node, slot), peer_of(swarm, node, session)
-        if peer.awaited == number:
-            _give_up(core, peer, generation)
-            add_timer(core, core.counters[0].now, PLAY, node * len(swarm.sessions) + session)
-        free_block(core, swarm, generation, node, row, True)
-        swarm.holdings[row].rank = swarm.holdings[row].sent = 0
-        clear_bytes(swarm.holding_maps[row])
-    for at in range(generation.symbols):
-        release(core, swarm.buffers[generation.block, at])
-    give_row(swarm.free_blocks, generation.block)
-    swarm.sessions[session].oldest = max(swarm.sessions[session].oldest, number + 1)
-
-
-@inline_kernel
-def _give_up(core: Core, peer: Peer, generation: Generation) -> None:
-    counters = core.counters[0]
-    row = core.deliveries[counters.deliveries]
-    counters.deliveries, peer.awaited = counters.deliveries + 1, peer.awaited + 1
-    row.time, row.sink, row.born = counters.now, peer.sink, generation.born
-    row.first, row.symbols = generation.first_symbol, generation.symbols
-    row.good, row.wrong, row.lost, row.cause = 0, 0, generation.symbols, peer.loses_to
-
-
-@tight_kernel
-def play(core: Core, swarm: Swarm, node: Row, session: Row) -> None:
-    """Deliver the generation that a member awaits, if it has it. At the end it waits no more."""
-    peer, own = peer_of(swarm, node, session), swarm.sessions[session]
-    if peer.awaited >= own.opened:
-        review(core, swarm, node, session)
-        return
-    slot = slot_of(swarm, session, peer.awaited)
-    generation, row = swarm.generations[slot], holding_row(swarm, node, slot)
-    holding = swarm.holdings[row]
-    if holding.rank == generation.pieces:
-        block = generation.block if holding.block == NONE else holding.block
-        symbols = swarm.buffers[block, : generation.symbols]
-        for buffer in symbols:
-            share(core, buffer)
-        deliver(core, symbols, peer.sink, generation.born, session, generation.first_symbol)
-        free_block(core, swarm, generation, node, row, False)
-        peer.awaited += 1
-    elif swarm.rules[0].is_over:
-        _give_up(core, peer, generation)
-    else:
-        review(core, swarm, node, session)
-        return
-    add_timer(core, core.counters[0].now, PLAY, node * len(swarm.sessions) + session)

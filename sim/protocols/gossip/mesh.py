@@ -78,6 +78,10 @@ class Mesh:
         """Whether a way carries data from its head to its tail too."""
         return all(self._is_up[arc ^ 1] for arc in way.arcs)
 
+    def over(self, links: Iterable[int]) -> set[int]:
+        """The open ways that cross any of some links."""
+        return {way for link in links for way in self._over_link[link]}
+
     def reached(self, source: int) -> Mask:
         """The nodes to which the mesh leads from a source."""
         if source not in self._reached:

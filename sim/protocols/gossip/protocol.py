@@ -3,35 +3,39 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph, csr_array
 
 from planner.common.errors import InputError
 from planner.common.limits import MAX_BYTES_IN_FLIGHT
 from planner.common.units import format_size
 from planner.decisions import Decisions, SessionPlan
 from planner.fields.field import Field
+from planner.network.network import Network
 from planner.options import PlanOptions
 from sim.engine.options import SimulationOptions
-from sim.engine.protocol import Traffic, World
 from sim.engine.records import NEVER
-from sim.protocols.gossip.choosing import SPREAD, SPREAD_PER_TRIP
-from sim.protocols.gossip.pieces import EXPANSION
-from sim.protocols.gossip.shapes import Shape, extent_of, slots_for
-from sim.protocols.gossip.state import ERASURE_CODED, PLAIN, RECODED, Rules
-from sim.protocols.gossip.traffic import GossipTraffic
-from sim.protocols.setup import WHOLE, Offer, Setup
+from sim.engine.simulation import Traffic
+from sim.engine.workload import Offer
+from sim.engine.world import World
+from sim.protocols.gossip.strategies import SPREAD, SPREAD_PER_TRIP, STRATEGIES
+from sim.protocols.gossip.traffic import GossipTraffic, Shape
+from sim.protocols.setup import WHOLE, Setup
 
-_PIECES = {"gossip": RECODED, "gossip-erasure": ERASURE_CODED}
 _NUMBERS = 8  # bytes on each packet: its session, generation and place, two ranks, and an urgency
 # With no plan, no one fills the optimum. A stream that is offered all of it passes with this share
 # of that offer, which with the usual headers is 75% of the optimum.
 LEAST_SHARE = 0.8
-_COPIES, _SLOWER = (
-    1.6,
-    1.3,
-)  # guesses: of what nodes receive, and of a message's time over its least
+_COPIES, _SLOWER = 1.6, 1.3  # guesses: of what nodes receive, and a message's time over its least
 _SETTLING = 4  # spreads, by when the neighbours' lags have found their levels
+
+# The ring of a stream has room for so many generations besides those that its paths hold. A
+# neighbour's lag is what wins it a shared link, and on a large half-duplex mesh that adds up.
+_SPARE_SLOTS, _SPARE_SLOTS_UNHEARD = 128, 16
+_DELAYS = 24  # times the longest: each hop spreads a generation over several round trips
+_MOST_SLOTS, _MOST_VIEWS = 2048, 2**24  # the second keeps the tables of a large mesh near a GB
 
 
 class Gossip(Setup):
@@ -44,15 +48,15 @@ class Gossip(Setup):
         options = plans[0].options
         _require_possible(plans, simulation)
         super().__init__(plans, simulation, _field(options))
-        self._kind = _PIECES.get(str(options.method), PLAIN)
-        self._pieces = 1 if options.method == "flood" else options.generation
+        self._strategy = STRATEGIES[str(options.method)]
+        self._pieces = options.generation if self._strategy.cuts else 1
         self._has_feedback = options.feedback != "none"
         self.sends_reports = options.feedback == "packets"
         own: dict[str, list[SessionPlan]] = {}
         for each in (each for plan in plans for each in plan.sessions):
             own.setdefault(each.session.name, []).append(each)
         sources = next(iter(own.values()))[0].session.sources
-        self._extent = extent_of(plans[0].network, sources, options.neighbours)
+        self._extent = _extent_of(plans[0].network, sources, options.neighbours)
         self.shapes = {name: self._shape(phases) for name, phases in own.items()}
         self.header_size = max(each.header for each in self.shapes.values())
         streams = [e for phases in own.values() for e in phases if not e.session.message]
@@ -69,13 +73,13 @@ class Gossip(Setup):
         symbols = -(-session.message // self.packet_size) if session.message else generation
         largest = math.ceil(symbols * max(session.fractions)) if session.message else symbols
         length = -(-largest // self._pieces)
-        coefficients = -(-largest // length) * self.field.k / 8 if self._kind == RECODED else 2
+        coefficients = 2 if self._strategy.expansion else -(-largest // length) * self.field.k / 8
         header = self.simulation.header + _NUMBERS + math.ceil(coefficients / length)
         if session.message:
             return Shape(True, symbols, header, len(session.sources))
         fastest = max(each.optimal_rate for each in phases) * min(self.simulation.load, 1)
         period = 8 * symbols * (self.packet_size + header) / fastest if fastest else math.inf
-        return Shape(False, symbols, header, slots_for(self._extent, period, self._has_feedback))
+        return Shape(False, symbols, header, _slots_for(self._extent, period, self._has_feedback))
 
     @cached_property
     def offers(self) -> Sequence[Mapping[str, Offer]]:
@@ -112,7 +116,11 @@ class Gossip(Setup):
 
     def _held(self, shape: Shape, hosts: int) -> int:
         """The packets of a message that nodes hold at once. Plain ones are all the source's."""
-        return shape.symbols * (hosts if self._kind != PLAIN else 1) if shape.is_message else 0
+        return (
+            shape.symbols * (1 if self._strategy.expansion == 1 else hosts)
+            if shape.is_message
+            else 0
+        )
 
     @property
     def assumptions(self) -> tuple[str, ...]:
@@ -135,19 +143,12 @@ class Gossip(Setup):
         return str(self.options.method)
 
     def traffic(self, world: World) -> Traffic:
-        options, hosts = self.options, max(map(_hosts, self.plans))
-        rules = Rules.table(
-            1,
-            pieces=self._kind,
-            has_feedback=self._has_feedback,
-            reports_are_packets=self.sends_reports,
-            report_loss=self.simulation.report_loss,
-            redundancy=options.redundancy or 0.0,
-            header=self.simulation.header,
-            seed=np.random.default_rng([options.seed, 8]).integers(NEVER),
+        # The pool is made whole at once, since copying it as it grows would double its memory.
+        hosts = max(map(_hosts, self.plans))
+        world.pool.free.grow(
+            max(self._held(e, hosts) + 4 * e.symbols for e in self.shapes.values())
         )
-        packets = max(self._held(shape, hosts) for shape in self.shapes.values())
-        return GossipTraffic(world, rules, self.shapes, self._pieces, options.neighbours, packets)
+        return GossipTraffic(world, self.options, self.shapes, self._pieces)
 
 
 def _hosts(plan: Decisions) -> int:
@@ -157,7 +158,8 @@ def _hosts(plan: Decisions) -> int:
 
 
 def _field(options: PlanOptions) -> Field:
-    needed = EXPANSION * options.generation if options.method == "gossip-erasure" else 0
+    expansion = STRATEGIES[str(options.method)].expansion
+    needed = expansion * options.generation * (expansion > 1)
     field = Field(options.field or (8 if needed <= 2**8 else 16))
     if needed > 2**field.k:
         raise InputError(
@@ -192,3 +194,37 @@ def _require_possible(plans: Sequence[Decisions], simulation: SimulationOptions)
     ):
         if is_given:
             raise InputError(f"{options.method} does not go with {what}. {remedy}.")
+
+
+class _Extent(NamedTuple):
+    """How far the farthest node is from a source, and how many connections there may be."""
+
+    delay: float
+    hops: int
+    connections: int
+
+
+def _extent_of(network: Network, sources: Sequence[str], most: int | None) -> _Extent:
+    """Roughly: links count in both directions, and whether they are up or not."""
+    index, size = network.node_index, len(network.nodes)
+    pairs = {(index[link.tail], index[link.head]): link.delay for link in network.links}
+    tails, heads = np.array([*pairs], np.int32).reshape(-1, 2).T
+    graph, roots = csr_array(([*pairs.values()], (tails, heads)), (size, size)), sources[:1]
+    delay, hops = (
+        csgraph.dijkstra(graph, False, [index[node] for node in roots], unweighted=by_hops)
+        for by_hops in (False, True)
+    )
+    farthest = [float(each[np.isfinite(each)].max(initial=0)) for each in (delay, hops)]
+    connections = min(2 * len(network.links), size * (most or size))
+    if most and most < 2 * len(network.links) / size:  # a thinner mesh has longer paths
+        thinned = math.log(size, most - 1) + 1 if most > 2 else size
+        farthest = [each * max(thinned / max(farthest[1], 1), 1) for each in farthest]
+    return _Extent(farthest[0], math.ceil(farthest[1]), max(connections, 1))
+
+
+def _slots_for(extent: _Extent, period: float, has_feedback: bool) -> int:
+    """The length of a stream's ring, given the least time between its generations."""
+    spare = _SPARE_SLOTS if has_feedback else _SPARE_SLOTS_UNHEARD
+    held = 2 * extent.hops + extent.delay / period * (_DELAYS if has_feedback else 2)
+    affordable = max(_MOST_VIEWS // extent.connections, _SPARE_SLOTS_UNHEARD)
+    return int(min(spare + held, _MOST_SLOTS, affordable))

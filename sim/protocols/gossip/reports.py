@@ -1,34 +1,103 @@
-"""What neighbours tell each other: their rank in each generation, and what came of the pieces."""
+"""What neighbours tell each other: their rank in each generation, and what came of the pieces.
 
-from planner.common.compilation import inline_kernel, tight_kernel
-from sim.engine.accounts import REPORT
-from sim.engine.packets.core import Core
-from sim.engine.packets.transit import copy_bytes
+News is saved up, so that reports stay few. They also say which generations are still wanted. A
+node's *depth* is its hops from the source, by distance vector. Its *progress* is the oldest
+generation that it or any deeper neighbour still awaits, and so travels up to the source. The
+source's own becomes the *horizon*, which travels back down: relays drop what is older. The source
+stays within a ring of generations of it, so an overload slows the source and loses nothing.
+"""
+
+from planner.common.compilation import inline_kernel
+from sim.engine.accounts import REPORT, Frame
+from sim.engine.core import set_timer
 from sim.engine.records import NEVER, NONE, Count, Row
-from sim.protocols.gossip.carrying import is_silent, send_control
-from sim.protocols.gossip.news import note_news, plan_report
-from sim.protocols.gossip.progress import review
-from sim.protocols.gossip.rows import (
+from sim.engine.state import service
+from sim.engine.storage import ZERO, copy_bytes, give_row, take_row
+from sim.protocols.gossip.state import (
+    FAR,
+    REPORT_DUE,
+    Connection,
+    Report,
+    Swarm,
     contact_of,
-    give_row,
+    give_turn,
     holding_row,
+    is_silent,
     peer_of,
+    send_control,
     slot_of,
-    take_row,
     view_row,
 )
-from sim.protocols.gossip.state import FAR, Connection, Report, Swarm
-from sim.protocols.gossip.timing import give_turn, shared_packet_time
 
 _REPORT_BYTES, _NOTE_BYTES = 12, 5  # a note is five counts, and any map of pieces
 _REPORTS_A_TRIP = 8  # more would make a neighbour's knowledge little fresher
 _REPORTS_SHARE = 0.02  # of a link, at most, where reports are packets
 
 
-@tight_kernel
-def send_report(core: Core, swarm: Swarm, way: Row, session: Row) -> None:
+@service
+def plan_report(swarm: Swarm, way: Row, session: Row, at_once: bool) -> None:
+    """See that a report goes over a connection."""
+    contact, now = contact_of(swarm, swarm.connections[way], session), swarm.core.now
+    time = now + 1 if at_once else max(now + 1, contact.quiet_until)
+    if swarm.has_feedback and time < contact.report_at:
+        contact.report_at = time
+        set_timer(swarm.core, time, REPORT_DUE, way * len(swarm.sessions) + session)
+
+
+@service
+def note_news(swarm: Swarm, way: Row, session: Row, generation: Count) -> None:
+    """Have the next report over a connection speak of a generation."""
+    connection, slot = swarm.connections[way], slot_of(swarm, session, generation)
+    swarm.views[view_row(swarm, connection, slot, generation)].has_news = True
+    contact = contact_of(swarm, connection, session)
+    contact.first_news = min(contact.first_news, generation)
+    contact.last_news = max(contact.last_news, generation)
+
+
+@service
+def announce(swarm: Swarm, node: Row, session: Row, generation: Count, at_once: bool) -> None:
+    """A node's rank has risen. It has more for its neighbours, and they have less for it."""
+    way = swarm.nodes[node].first_connection
+    while way != NONE:
+        contact_of(swarm, swarm.connections[way], session).is_idle = False
+        if swarm.connections[way ^ 1].carries_data:
+            note_news(swarm, way, session, generation)
+            plan_report(swarm, way, session, at_once)
+        way = swarm.connections[way].next
+
+
+@service
+def review(swarm: Swarm, node: Row, session: Row) -> None:
+    """Work out a node's depth, progress and horizon anew, and report any change."""
+    if swarm.sessions[session].is_message or swarm.is_over:
+        return
+    peer, first = peer_of(swarm, node, session), swarm.nodes[node].first_connection
+    depth, horizon, way = 0 if peer.is_root else FAR, peer.horizon, first
+    while way != NONE and not peer.is_cut_off:
+        contact = contact_of(swarm, swarm.connections[way], session)
+        depth, horizon = min(depth, contact.depth + 1), max(horizon, contact.horizon)
+        way = swarm.connections[way].next
+    progress, way = peer.awaited, first
+    while way != NONE:
+        contact = contact_of(swarm, swarm.connections[way], session)
+        progress = min(progress, contact.progress if contact.depth > depth else NEVER)
+        way = swarm.connections[way].next
+    if peer.is_cut_off:  # no one is to wait for it
+        progress = NEVER
+    if peer.is_root:
+        horizon = max(horizon, min(progress, swarm.sessions[session].opened))
+    if (depth, progress, horizon) == (peer.depth, peer.progress, peer.horizon):
+        return
+    peer.depth, peer.progress, peer.horizon, way = depth, progress, horizon, first
+    while way != NONE:
+        plan_report(swarm, way, session, False)
+        way = swarm.connections[way].next
+
+
+@service
+def send_report(swarm: Swarm, way: Row, session: Row) -> None:
     """Tell a neighbour all that is new, if a report is still due."""
-    connection, now = swarm.connections[way], core.counters[0].now
+    connection, now = swarm.connections[way], swarm.core.now
     if connection.place == NONE or contact_of(swarm, connection, session).report_at != now:
         return
     contact, peer = contact_of(swarm, connection, session), peer_of(swarm, connection.tail, session)
@@ -40,16 +109,18 @@ def send_report(core: Core, swarm: Swarm, way: Row, session: Row) -> None:
     report.wanted_from = NEVER if peer.depth == FAR else min(peer.horizon, peer.progress)
     if peer.depth == FAR and not peer.is_cut_off:  # it cannot know yet who lies beyond it
         report.progress = NONE
-    report.size = swarm.rules[0].header + _REPORT_BYTES
+    report.size = swarm.header + _REPORT_BYTES
     for generation in range(max(contact.first_news, own.oldest), contact.last_news + 1):
         _add_note(swarm, report, connection, generation)
-    packet = shared_packet_time(core, swarm, connection)
+    node, packet = swarm.nodes[connection.tail], connection.packet_time
+    if node.upload != NONE:  # which serves all the node's neighbours in turn
+        packet = max(packet, swarm.core.links.channels[node.upload].service * node.connections)
     quiet = max(packet, 2 * connection.delay // _REPORTS_A_TRIP)
-    if swarm.rules[0].reports_are_packets:
+    if swarm.reports_are_packets:
         quiet = max(quiet, int(packet * (report.size / own.packet_bytes / _REPORTS_SHARE)))
     contact.first_news, contact.last_news = NEVER, 0
     contact.report_at, contact.quiet_until = NEVER, now + quiet
-    send_control(core, swarm, REPORT, number)
+    send_control(swarm, way, Frame(REPORT, session, NONE, NONE, report.size, ZERO, number, 0))
 
 
 @inline_kernel
@@ -67,12 +138,12 @@ def _add_note(swarm: Swarm, report: Report, connection: Connection, generation: 
     report.size += _NOTE_BYTES + map_bytes
 
 
-@tight_kernel
-def hear_report(core: Core, swarm: Swarm, number: Row) -> None:
+@service
+def hear_report(swarm: Swarm, number: Row) -> None:
     """Take in what a neighbour has said."""
-    report, now = swarm.reports[number], core.counters[0].now
+    report, now = swarm.reports[number], swarm.core.now
     connection, session = swarm.connections[report.connection ^ 1], report.session
-    core.links.ledgers[session].heard += 1
+    swarm.core.links.ledgers[session].heard += 1
     if connection.place != NONE:
         at = report.first_note
         while at != NONE:
@@ -90,8 +161,8 @@ def hear_report(core: Core, swarm: Swarm, number: Row) -> None:
                 contact.depth, contact.horizon = report.depth, report.horizon
                 if report.progress != NONE:
                     contact.progress = report.progress
-                review(core, swarm, connection.tail, session)
-        give_turn(core, swarm, connection.tail, now)
+                review(swarm, connection.tail, session)
+        give_turn(swarm, connection.tail, now)
     _discard(swarm, number)
 
 
@@ -107,8 +178,8 @@ def _hear_note(swarm: Swarm, connection: Connection, session: Row, number: Row, 
         swarm.view_maps[row, at] |= swarm.note_maps[number, at]
 
 
-@tight_kernel
-def miss_report(core: Core, swarm: Swarm, number: Row) -> None:
+@service
+def miss_report(swarm: Swarm, number: Row) -> None:
     """What a lost report spoke of goes into the next."""
     report = swarm.reports[number]
     way, session, at = report.connection, report.session, report.first_note
@@ -117,11 +188,11 @@ def miss_report(core: Core, swarm: Swarm, number: Row) -> None:
             if swarm.notes[at].generation >= swarm.sessions[session].oldest:
                 note_news(swarm, way, session, swarm.notes[at].generation)
             at = swarm.notes[at].next
-        plan_report(core, swarm, way, session, False)
+        plan_report(swarm, way, session, False)
     _discard(swarm, number)
 
 
-@tight_kernel
+@service
 def _discard(swarm: Swarm, number: Row) -> None:
     at = swarm.reports[number].first_note
     while at != NONE:
@@ -130,16 +201,16 @@ def _discard(swarm: Swarm, number: Row) -> None:
     give_row(swarm.free_reports, number)
 
 
-@tight_kernel
-def greet(core: Core, swarm: Swarm, node: Row, session: Row) -> None:
+@service
+def greet(swarm: Swarm, node: Row, session: Row) -> None:
     """A node's neighbours or its role have changed, so it tells them where it stands."""
     peer, way = peer_of(swarm, node, session), swarm.nodes[node].first_connection
     own = swarm.sessions[session]
-    review(core, swarm, node, session)
-    while way != NONE and own.oldest < own.opened + (own.due != NEVER):
+    review(swarm, node, session)
+    while way != NONE and own.oldest < own.opened + own.is_running:
         contact_of(swarm, swarm.connections[way], session).is_idle = False
         for generation in range(max(min(peer.horizon, peer.progress), own.oldest), peer.newest + 1):
             note_news(swarm, way, session, generation)
         if peer.newest != NONE or not own.is_message:
-            plan_report(core, swarm, way, session, True)
+            plan_report(swarm, way, session, True)
         way = swarm.connections[way].next

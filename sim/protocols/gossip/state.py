@@ -1,69 +1,57 @@
-"""The tables of a gossip run.
+"""The tables of a gossip run, and a node's connections to its neighbours.
 
 A session's data is a run of generations. A generation is cut into *pieces*, and a piece is a
 train of packets with one set of coefficients. A message is one generation for each source.
 
 A session's generations take turns in a ring of `Generation` rows. A row of the ring is a *slot*,
 and each node has a `Holding`, and each connection a `View`, for every slot.
+
+Neighbours talk as over TCP or QUIC: whoever sent something that was lost notices after a timeout.
+Timers that an answer would cancel are not simulated, so no timeout is ever spurious.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
 
-from planner.common.arrays import Bytes, Ints
-from sim.engine.packets.core import FIRST_OWN_EVENT
-from sim.engine.records import NEVER, NONE, Count, Record, Row, Table, Ticks
-from sim.protocols.elimination import Arithmetic
-
-# What a piece is. Flooding has one plain piece.
-RECODED, ERASURE_CODED, PLAIN = range(3)
+from planner.common.arrays import Ints
+from planner.common.compilation import inline_kernel
+from sim.blocks.decoder import Decoders
+from sim.engine.accounts import REPORT, Frame
+from sim.engine.core import FIRST_OWN_EVENT, Core, set_timer
+from sim.engine.loop import FREE, send
+from sim.engine.records import NEVER, NONE, ByteRows, Count, Record, Row, Table, Ticks
+from sim.engine.state import State, service
+from sim.engine.storage import ZERO, FreeRows, clear_bytes
 
 # What a timer rings for. A node's TURN comes last, so that it knows all that a tick has brought.
-REPORT_DUE, REPORT_HEARD, POLL_HEARD, REQUEST_HEARD, REPORT_MISSED, PIECE_MISSED, PLAY, TURN = (
-    range(FIRST_OWN_EVENT, FIRST_OWN_EVENT + 8)
-)
+REPORT_DUE, REPORT_MISSED, PIECE_MISSED, TURN = range(FIRST_OWN_EVENT, FIRST_OWN_EVENT + 4)
 
 FAR = NEVER  # the depth of a node that has not heard of a way to the source
 
-
-class Rules(Record):
-    """What is the same for the whole run."""
-
-    pieces: int  # RECODED, ERASURE_CODED or PLAIN
-    has_feedback: bool
-    reports_are_packets: bool
-    report_loss: float
-    redundancy: float  # without feedback: the spare pieces for each one that is needed
-    header: Count  # `simulation.header`
-    step_timers: Count  # the most that one step adds
-    step_notes: Count
-    is_over: bool  # nothing more will arrive
-    seed: int
-    miscoded: Count  # packets that relays decoded wrongly, which only a fault of ours could cause
+_TIMEOUT_TRIPS, _TIMEOUT_PACKETS = 1.5, 4  # a report may have to wait for its turn, and then queue
+_MOST_SILENCE = 2000  # control packets lost in a row, after which a node stops repeating them
 
 
 class SessionState(Record):
     """One session's generations."""
 
     is_message: bool
+    is_running: bool  # whether its sources have more to send
     first_slot: Row
     slots: Count
-    first_source: Row
-    sources: Count
+    first_origin: Row
+    origins: Count
     packet_bytes: Count  # with all its headers
     period: Ticks  # between two generations of a stream
-    due: Ticks = NEVER  # of the next generation
-    rings_at: Ticks = NEVER  # the timer for that
     oldest: Count  # of the generations that are still in the ring
     opened: Count
-    total: Count = NEVER
     next_symbol: Count
 
 
-class Source(Record):
+class Origin(Record):
     """A node that opens generations."""
 
     node: Row
-    share: float  # of a stream's generations, with those of the sources before it
+    share: float  # of a stream's generations, with those of the origins before it
     symbols: Count  # in each
 
 
@@ -76,7 +64,7 @@ class Generation(Record):
     symbols: Count
     pieces: Count
     length: Count  # the packets of a piece
-    block: Row = NONE  # the source's packets
+    decoder: Row = NONE  # with the source's packets
 
 
 class Node(Record):
@@ -89,7 +77,7 @@ class Node(Record):
 
 
 class Peer(Record):
-    """One node's part in one session. `progress.py` explains the last five."""
+    """One node's part in one session. `reports.py` explains the last five."""
 
     newest: Count = NONE  # of the generations that it has seen
     sink: Row = NONE  # if it is a member
@@ -106,7 +94,7 @@ class Holding(Record):
     """What one node has of one generation."""
 
     rank: Count
-    block: Row = NONE  # its basis and its packets; once decoded, kept only until they are played
+    decoder: Row = NONE  # once that has decoded, it is kept only until it is played
     sent: Count  # pieces, to all neighbours
 
 
@@ -115,15 +103,16 @@ class Connection(Record):
 
     tail: Row
     head: Row
+    port: Row
     next: Row = NONE  # of the same node
     place: Row = NONE  # of its `Contact`s and `View`s; NONE unless it is open
     carries_data: bool
     is_half_duplex: bool
-    first_leg: Row
-    legs: Count
-    own_legs: Count  # the tail's upload, and its link
+    is_direct: bool  # whether all the queues on its way are its tail's own
+    link: Row  # the channel of its first
     hops: Count
     delay: Ticks
+    packet_time: Ticks  # for a full one, on its narrowest leg
     paced_until: Ticks
     first_unsent: Row = NONE  # of the transfers that have packets left to send
     rival_urgency: float  # of the last piece that came the other way
@@ -181,7 +170,7 @@ class Transfer(Record):
     generation: Count
     rank: Count  # the sender's
     fresh: Count  # that, less what it had from the receiver
-    index: Count  # of a piece that is not recoded
+    index: Count  # of a piece that is not recoded, or NONE
     urgency: float
 
 
@@ -211,37 +200,134 @@ class Note(Record):
     covers: Count
 
 
-class Swarm(NamedTuple):
-    """A *block* is a row of `bases`, `pivots` and `buffers`. Each `free_` table is a stack of rows.
+class Swarm(State):
+    """The `_maps` have a bit for each piece that is held, unless pieces are recoded.
 
-    The `_maps` have a bit for each piece that is held, unless pieces are recoded. The last two are
-    scratch space.
+    The hooks are the strategy's:
+    may_be_new(holding, view): whether the node may have more for the neighbour than is in flight.
+    make_piece(transfer, holding, view): gives a transfer its `index`, and its row of `vectors`.
     """
 
-    rules: Table[Rules]
+    core: Core
+    decoders: Decoders
+    expansion: Count  # the named pieces, over those that it takes to decode
+    has_feedback: bool
+    reports_are_packets: bool
+    redundancy: float  # without feedback: the spare pieces for each one that is needed
+    header: Count  # `simulation.header`
+    is_over: bool  # nothing more will arrive
+    seed: int
     sessions: Table[SessionState]
-    sources: Table[Source]
+    origins: Table[Origin]
     generations: Table[Generation]
     nodes: Table[Node]
     peers: Table[Peer]
     holdings: Table[Holding]
-    holding_maps: Bytes
+    holding_maps: ByteRows
     connections: Table[Connection]
     contacts: Table[Contact]
     views: Table[View]
-    view_maps: Bytes
-    bases: Bytes
-    pivots: Ints
-    buffers: Ints
-    free_blocks: Ints
+    view_maps: ByteRows
     transfers: Table[Transfer]
-    vectors: Bytes
-    free_transfers: Ints
+    vectors: ByteRows  # a piece's coefficients, and then its weights at its sender
+    free_transfers: FreeRows
     reports: Table[Report]
-    free_reports: Ints
+    free_reports: FreeRows
     notes: Table[Note]
-    note_maps: Bytes
-    free_notes: Ints
-    field: Arithmetic
-    weights: Bytes
-    scratch: Ints
+    note_maps: ByteRows
+    free_notes: FreeRows
+    sample: Ints  # scratch space
+    may_be_new: Callable[[Row, Row], bool]
+    make_piece: Callable[[Row, Row, Row], None]
+
+
+@inline_kernel
+def slot_of(swarm: Swarm, session: Row, generation: Count) -> Row:
+    """A generation's row in the rings."""
+    return swarm.sessions[session].first_slot + generation % swarm.sessions[session].slots
+
+
+@inline_kernel
+def peer_of(swarm: Swarm, node: Row, session: Row) -> Peer:
+    """A node's part in a session."""
+    return swarm.peers[node * len(swarm.sessions) + session]
+
+
+@inline_kernel
+def contact_of(swarm: Swarm, connection: Connection, session: Row) -> Contact:
+    """A session on an open connection."""
+    return swarm.contacts[connection.place * len(swarm.sessions) + session]
+
+
+@inline_kernel
+def holding_row(swarm: Swarm, node: Row, slot: Row) -> Row:
+    """Of `holdings` and `holding_maps`."""
+    return node * len(swarm.generations) + slot
+
+
+@inline_kernel
+def view_row(swarm: Swarm, connection: Connection, slot: Row, generation: Count) -> Row:
+    """Of `views` and `view_maps`. It is cleared if it still has an older generation."""
+    row = connection.place * len(swarm.generations) + slot
+    if swarm.views[row].generation != generation:
+        _clear_view(swarm, row, generation)
+    return row
+
+
+@service
+def _clear_view(swarm: Swarm, row: Row, generation: Count) -> None:
+    view = swarm.views[row]
+    view.generation, view.has_news = generation, False
+    view.sent = view.offered_rank = view.rank = view.confirmed = view.useful = 0
+    view.covered = view.rose_at = view.received = view.gained = view.covers = 0
+    clear_bytes(swarm.view_maps[row])
+
+
+@inline_kernel
+def has_piece(maps: ByteRows, row: Row, index: Count) -> bool:
+    """Whether a map has a piece."""
+    return bool(maps[row, index >> 3] >> (index & 7) & 1)
+
+
+@inline_kernel
+def mark_piece(maps: ByteRows, row: Row, index: Count, value: bool) -> None:
+    """Enter a piece in a map, or strike it, unless it is a mixture and has no index."""
+    if index != NONE and has_piece(maps, row, index) != value:
+        maps[row, index >> 3] ^= 1 << (index & 7)
+
+
+@inline_kernel
+def timeout(connection: Connection) -> Ticks:
+    """After which something that has had no answer is taken for lost."""
+    return int(_TIMEOUT_TRIPS * 2 * connection.delay) + _TIMEOUT_PACKETS * connection.packet_time
+
+
+@inline_kernel
+def is_silent(swarm: Swarm, connection: Row) -> bool:
+    """Whether it is hopeless to send a control packet again."""
+    both = swarm.connections[connection], swarm.connections[connection ^ 1]
+    return max(both[0].silence, both[1].silence) > _MOST_SILENCE
+
+
+@service
+def send_control(swarm: Swarm, way: Row, packet: Frame) -> None:
+    """Send a report, or a transfer's poll or request. An ideal one takes only the links' delay."""
+    ledger = swarm.core.links.ledgers[packet.session]
+    ledger.reports += packet.kind == REPORT
+    ledger.control_bytes += packet.size
+    size = packet.size if swarm.reports_are_packets else FREE
+    sent = Frame(
+        packet.kind, packet.session, NONE, packet.generation, size, ZERO, packet.owner, way
+    )
+    send(swarm.core, swarm.connections[way].port, sent)
+
+
+@service
+def give_turn(swarm: Swarm, number: Row, time: Ticks) -> None:
+    """Ask a node for a packet at this time, or once its upload is free."""
+    node = swarm.nodes[number]
+    if node.upload != NONE:
+        time = max(time, swarm.core.links.channels[node.upload].busy_until)
+    if time < node.turn_at:
+        node.turn_at = time
+        set_timer(swarm.core, time, TURN, number)

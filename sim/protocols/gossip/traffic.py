@@ -1,166 +1,293 @@
-"""The nodes of one gossip run, through all its phases."""
+"""The nodes of one gossip run, through all its phases: their connections, and their sessions."""
 
+import weakref
 from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sim.engine.accounts import Delivery
-from sim.engine.legs import way_back
-from sim.engine.packets.core import Timer
-from sim.engine.packets.driver import CompiledLoop
-from sim.engine.packets.storage import with_room, with_steps
-from sim.engine.protocol import Process, World
-from sim.engine.records import NEVER, NONE, Table, appended, numbers
-from sim.protocols.gossip.loop import advance
+from planner.common.arrays import Ints
+from planner.common.errors import InputError, some_of
+from planner.options import PlanOptions
+from sim.blocks.decoder import Decoders
+from sim.engine.accounts import DATA, DOWN, LOST, UNSOLVED
+from sim.engine.links import way_back
+from sim.engine.records import NEVER, NONE, Count, Row, numbers, rows_in, starts
+from sim.engine.sessions import OpenSession, hosts_of
+from sim.engine.storage import FreeRows, lengthened
+from sim.engine.workload import Demand
+from sim.engine.world import World
+from sim.protocols.gossip.handlers import HANDLERS, adapt
 from sim.protocols.gossip.mesh import Mesh
-from sim.protocols.gossip.sending import BURST
-from sim.protocols.gossip.sessions import SessionKeeper
-from sim.protocols.gossip.shapes import Shape
-from sim.protocols.gossip.state import TURN, Connection, Contact, Rules, View
-from sim.protocols.gossip.tables import empty_swarm, rows_at, with_free_rows, with_places
+from sim.protocols.gossip.state import (
+    FAR,
+    Connection,
+    Contact,
+    Generation,
+    Holding,
+    Node,
+    Origin,
+    Peer,
+    SessionState,
+    Swarm,
+    View,
+)
+from sim.protocols.gossip.strategies import SAMPLE, STRATEGIES
 
 
-class GossipTraffic(CompiledLoop):
+class Shape(NamedTuple):
+    """A session's generations.
+
+    symbols: in each generation of a stream, or in the whole of a message.
+    header: the bytes on each packet, which include its part of its piece's coefficients.
+    slots: the generations that nodes remember.
+    """
+
+    is_message: bool
+    symbols: int
+    header: int
+    slots: int
+
+
+class GossipTraffic(Swarm):
     """Way w of the mesh is the connections 2w and 2w + 1."""
 
     def __init__(
-        self,
-        world: World,
-        rules: Table[Rules],
-        shapes: Mapping[str, Shape],
-        pieces: int,
-        neighbours: int | None,
-        packets: int,
+        self, world: World, options: PlanOptions, shapes: Mapping[str, Shape], pieces: int
     ) -> None:
-        """`packets` says how many the nodes are expected to hold at once."""
-        super().__init__(world)
-        network, own = world.links.network, [shapes[name] for name in world.workload.sessions]
-        self.swarm = empty_swarm(world, rules, own, pieces)
-        self.mesh = Mesh(network, neighbours, world.workload.seed)
-        self._keepers = [SessionKeeper(world, self.swarm, *each) for each in shapes.items()]
+        """Generations have up to so many pieces."""
+        workload, strategy, network = (
+            world.workload,
+            STRATEGIES[str(options.method)],
+            world.links.network,
+        )
+        super().__init__(core=world, expansion=strategy.expansion, header=world.options.header)
+        self.has_feedback, self.redundancy = (
+            options.feedback != "none",
+            float(options.redundancy or 0),
+        )
+        self.reports_are_packets, self.sample = options.feedback == "packets", numbers(SAMPLE)
+        self.seed = int(np.random.default_rng([options.seed, 8]).integers(NEVER))
+        own, nodes = [shapes[name] for name in workload.sessions], len(network.nodes)
+        most = max(each.symbols for each in own) + pieces
+        self.decoders = Decoders(world.pool, pieces, most, options.seed)
+        origins, slots = numbers(len(own)), [each.slots for each in own]
+        for name, demand in (item for phase in workload.phases for item in phase.demands.items()):
+            at = workload.sessions[name]
+            origins[at] = max(origins[at], len(demand.session.sources))
+        self.sessions = SessionState.table(
+            len(own),
+            is_message=[each.is_message for each in own],
+            first_slot=starts(slots),
+            slots=slots,
+            first_origin=starts(origins),
+            packet_bytes=[workload.packet_size + each.header for each in own],
+        )
+        self.origins, self.generations = Origin.table(origins.sum()), Generation.table(sum(slots))
+        self.nodes, self.peers = Node.table(nodes), Peer.table(nodes * len(own))
+        self.holdings, map_bytes = (
+            Holding.table(nodes * sum(slots)),
+            -(-pieces * self.expansion // 8),
+        )
+        self.holding_maps = np.zeros((len(self.holdings), map_bytes), np.uint8)
+        self.view_maps = self.note_maps = np.zeros((0, map_bytes), np.uint8)
+        self.vectors = np.zeros((0, len(self.decoders.vector)), np.uint8)
+        self.free_transfers = FreeRows(self, "transfers", "vectors")
+        self.free_reports = FreeRows(self, "reports")
+        self.free_notes = FreeRows(self, "notes", "note_maps")
+        self._world, self.mesh = world, Mesh(network, options.neighbours, workload.seed)
+        self._keepers = [_Session(world, weakref.proxy(self), *each) for each in shapes.items()]
         self._free_places: list[int] = []
-        self._most_connections = 0  # of any node so far
-        rules[0].step_notes = max(each.slots for each in own)
-        symbols, nodes = max(each.symbols for each in own) + pieces, len(network.nodes)
-        self.extend(deliveries=Delivery.table(nodes), ready=numbers(nodes))
-        # The pool is made whole at once, since copying it as it grows would double its memory.
-        self.core = with_room(with_steps(self.core, pieces + BURST, packets, nodes, symbols))
-        self.core.counters[0].step_buffers = 2 * symbols
-
-    def advance(self, until: int, steps: int) -> int:
-        return advance(self.core, self.swarm, until, steps)
-
-    def make_room(self) -> None:
-        super().make_room()
-        self.swarm, spare = with_free_rows(self.swarm), self.swarm.rules[0].step_timers
-        if self.core.counters[0].timers + spare > len(self.core.timers):
-            self.extend(timers=Timer.table(spare + len(self.core.timers) // 2))
+        self.bind(self, may_be_new=strategy.may_be_new, make_piece=strategy.make_piece)
+        world.bind(self, **HANDLERS)
 
     def enter(self, phase: int) -> None:
-        world, network = self.world, self.world.links.network
-        index, sessions = network.node_index, [each.session for each in world.demands.values()]
-        hosts = set(range(len(index)))
-        if network.hosts is not None:
-            members = (node for each in sessions for node in (*each.sources, *each.receivers))
-            hosts = {index[node] for node in (*network.hosts, *members)}
-        sources = dict.fromkeys(index[node] for each in sessions for node in each.sources)
-        closed, opened = self.mesh.follow(network, world.links.changed(phase), hosts, sources)
-        self._close(closed)
-        self._open(opened)
+        world, network, hosts = self._world, self._world.links.network, hosts_of(self._world)
+        index, changed = network.node_index, world.links.changed(phase)
+        sources = (index[node] for each in world.demands.values() for node in each.session.sources)
+        numbered = {*range(len(index))} if hosts is None else {index[node] for node in hosts}
+        closed, opened = self.mesh.follow(network, changed, numbered, dict.fromkeys(sources))
+        rows = _rows_at(np.array(closed, np.int64), 2)
+        self._free_places += self.connections["place"][rows].tolist()
+        self.connections["place"][rows] = NONE
+        self.add(connections=Connection.table(2 * len(self.mesh.ways) - len(self.connections)))
+        if opened:
+            self._open(opened)
+        self._time_packets({*opened, *self.mesh.over(changed)})
         touched = {node for way in (*closed, *opened) for node in self.mesh.ways[way][:2]}
         self._list_connections(touched)
-        for link in world.links.changed(phase):
-            touched.update(index[node] for node in network.ends(2 * link))
+        touched.update(index[node] for link in changed for node in network.ends(2 * link))
         for keeper in self._keepers:
-            keeper.follow(self.swarm, self.mesh)
+            keeper.follow()
             touched |= keeper.touched
             keeper.touched.clear()
         world.links.settle()  # what a full queue drops is sent again, whatever filled it
-        self._wake(touched)
-
-    def _close(self, ways: list[int]) -> None:
-        rows, places = rows_at(np.array(ways, np.int64), 2), self.swarm.connections["place"]
-        self._free_places += places[rows].tolist()
-        places[rows] = NONE
+        for node in sorted(touched):
+            adapt(self, node)
 
     def _open(self, ways: list[int]) -> None:
-        swarm, known = self.swarm, self.mesh.ways
-        more = Connection.table(2 * len(known) - len(swarm.connections))
-        self.swarm = swarm._replace(connections=appended(swarm.connections, more))
-        if not ways:
-            return
-        own, links = [known[each] for each in ways], self.world.links
+        own, world = [self.mesh.ways[each] for each in ways], self._world
         runs = [run for way in own for run in (way.arcs, way_back(way.arcs))]
-        (first_legs, legs), tails = self.lay(runs), np.array([way[:2] for way in own])
-        uploads = self.core.legs[first_legs]
-        has_upload, network = uploads["arc"] == NONE, links.network
-        self.swarm.nodes["upload"][tails.ravel()[has_upload]] = uploads["channel"][has_upload]
-        delays = [sum(network.links[arc // 2].delay for arc in run) for run in runs]
-        self.swarm.connections[rows_at(np.array(ways), 2)] = Connection.table(
+        rows, tails = world.open_ports(runs, waits_from=DATA), np.array([way[:2] for way in own])
+        ports, channels = rows_in(world.ports, rows), world.legs["channel"]
+        has_upload, links = ports["own_legs"] > 1, world.links.network.links
+        self.nodes["upload"][tails.ravel()[has_upload]] = channels[ports["first_leg"][has_upload]]
+        self.connections[_rows_at(np.array(ways), 2)] = Connection.table(
             len(runs),
             tail=tails.ravel(),
             head=tails[:, ::-1].ravel(),
+            port=rows,
             place=self._take_places(len(runs)),
             carries_data=[each for way in own for each in (True, self.mesh.leads_back(way))],
-            is_half_duplex=[network.links[run[0] // 2].duplex == "half" for run in runs],
-            first_leg=first_legs,
-            legs=legs,
-            own_legs=1 + has_upload,
+            is_half_duplex=[links[run[0] // 2].duplex == "half" for run in runs],
+            is_direct=ports["legs"] == ports["own_legs"],
+            link=channels[ports["first_leg"] + has_upload],
             hops=[*map(len, runs)],
-            delay=[*map(self.world.ticks, delays)],
+            delay=ports["delay"],
             rival_urgency=np.inf,
         )
 
+    def _time_packets(self, ways: Collection[int]) -> None:
+        """Neighbours know their narrowest rate."""
+        world, rows = self._world, _rows_at(np.array([*ways], np.int64), 2)
+        ports, longest = world.ports[self.connections["port"][rows]], np.ones(len(rows), np.int64)
+        for leg in range(ports["legs"].max(initial=0)):
+            channels = world.legs["channel"][
+                ports["first_leg"] + np.minimum(leg, ports["legs"] - 1)
+            ]
+            longest = np.maximum(longest, world.links.channels["service"][channels])
+        self.connections["packet_time"][rows] = longest
+
     def _take_places(self, count: int) -> list[int]:
         """Blank contacts and views for so many connections."""
-        sessions, slots = self.swarm.sessions, len(self.swarm.generations)
-        reused = [self._free_places.pop() for _ in range(min(count, len(self._free_places)))]
-        rows = rows_at(np.array(reused, np.int64), slots)
-        self.swarm.views[rows], self.swarm.view_maps[rows] = View.table(len(rows)), 0
-        if lacking := count - len(reused):
-            made = len(self.swarm.contacts) // len(sessions)
-            added = max(lacking, made // 2)
-            self.swarm = with_places(self.swarm, added)
-            reused += range(made, made + lacking)
-            self._free_places += range(made + lacking, made + added)
+        sessions, slots = len(self.sessions), len(self.generations)
+        places = [self._free_places.pop() for _ in range(min(count, len(self._free_places)))]
+        rows = _rows_at(np.array(places, np.int64), slots)
+        self.views[rows], self.view_maps[rows] = View.table(len(rows)), 0
+        if lacking := count - len(places):
+            made = len(self.contacts) // sessions
+            length = made + max(lacking, made // 2)
+            self.contacts = lengthened(self.contacts, length * sessions)
+            self.views = lengthened(self.views, length * slots)
+            self.view_maps = lengthened(self.view_maps, length * slots)
+            places += range(made, made + lacking)
+            self._free_places += range(made + lacking, length)
         # A new neighbour is sent nothing of a running stream until it has said what it wants.
-        waits = ~sessions["is_message"] & self.swarm.rules[0].has_feedback
-        blank = Contact.table(count * len(sessions), wanted_from=np.tile(waits * NEVER, count))
-        self.swarm.contacts[rows_at(np.array(reused, np.int64), len(sessions))] = blank
-        return reused
+        waits = ~self.sessions["is_message"] & self.has_feedback
+        blank = Contact.table(count * sessions, wanted_from=np.tile(waits * NEVER, count))
+        self.contacts[_rows_at(np.array(places, np.int64), sessions)] = blank
+        return places
 
     def _list_connections(self, nodes: Collection[int]) -> None:
-        swarm, ways, following = self.swarm, self.mesh.ways, self.swarm.connections["next"]
+        ways, following = self.mesh.ways, self.connections["next"]
         for node in nodes:
             rows = [2 * way + (ways[way].tail != node) for way in self.mesh.own[node]]
-            swarm.nodes[node].first_connection, *others = *rows, NONE
-            swarm.nodes[node].connections, following[rows] = len(rows), others
-            self._most_connections = max(self._most_connections, len(rows))
-        # A step may have all of a node's neighbours told twice, or all nodes play.
-        timers = 2 * (self._most_connections + BURST) * len(swarm.sessions) + len(swarm.nodes)
-        swarm.rules[0].step_timers = timers
-
-    def _wake(self, nodes: Collection[int]) -> None:
-        counters = self.core.counters[0]
-        waiting = sorted({*nodes, *self.core.ready[: counters.ready].tolist()}, reverse=True)
-        self.core.ready[: len(waiting)] = waiting
-        counters.ready, counters.now = len(waiting), self.world.now
-        if not self.is_running:
-            self.set_timers(0, TURN, numbers())
+            self.nodes[node].first_connection, *others = *rows, NONE
+            self.nodes[node].connections, following[rows] = len(rows), others
 
     def stop(self) -> None:
+        """A stream opens no more generations. A message has opened all of its own."""
         for keeper in self._keepers:
-            keeper.stop()
-        self.world.clock.process(self._wind_up())
+            if not self.sessions[keeper.number].is_message:
+                keeper.stop()
 
-    def _wind_up(self) -> Process:
+    def take_stock(self, is_over: bool) -> None:
         """Once nothing moves any more, members give up what they lack."""
-        if self._process and self.is_running:
-            yield self._process
-        self.swarm.rules[0].is_over = True
-        self._wake(range(len(self.swarm.nodes)))
+        self.is_over = is_over
+        for node in range(len(self.nodes) if is_over else 0):
+            adapt(self, node)
 
-    def flush(self) -> None:
-        super().flush()
-        if miscoded := self.swarm.rules[0].miscoded:
-            raise AssertionError(f"Relays decoded {miscoded:,} packets wrongly.")
+
+def _rows_at(places: Ints, each: int) -> Ints:
+    """The rows of a table that has so many for each place."""
+    return (places[:, None] * each + np.arange(each)).ravel()
+
+
+class _Session(OpenSession):
+    """Keeps a session's rows in step with the phases. `touched` has the nodes that must act."""
+
+    def __init__(self, world: World, swarm: GossipTraffic, name: str, shape: Shape) -> None:
+        super().__init__(world, name, shape.symbols, owners=[world.workload.sessions[name]])
+        self._swarm, self._index = swarm, world.links.network.node_index
+        self._state, self._peers = swarm.sessions[self.number], self._own(swarm.peers)
+        links = () if swarm.has_feedback else world.links.network.links
+        self._failing = LOST if any(any(link.losses) for link in links) else UNSOLVED
+        self._played: dict[str, tuple[int, int]] = {}  # of a message: generations, and symbols
+        self.touched: set[int] = set()
+
+    def _own(self, table: Any) -> Any:
+        return table[self.number :: len(self._swarm.sessions)]
+
+    def follow(self) -> None:
+        before, demand, state = self.demand, self.world.demands.get(self.name), self._state
+        if demand and not before:
+            self._start(demand)
+        super().follow()
+        state.is_running = bool(demand and (demand.rate or state.is_message))
+        if demand:
+            self._find_cut_off(demand, is_first=not before)
+        elif before:
+            state.oldest = state.opened
+
+    def _start(self, demand: Demand) -> None:
+        state, session = self._state, demand.session
+        self.touched.update(range(len(self._peers)) if not state.is_message else ())
+        # Until a neighbour has reported, it is taken to await the first generation.
+        contacts = self._own(self._swarm.contacts)
+        contacts["progress"] = contacts["wanted_from"] = self._peers["horizon"] = state.opened
+        contacts["depth"] = self._peers["depth"] = FAR
+        if state.is_message:
+            ends = np.round(self.symbols * np.cumsum([0, *session.fractions])).astype(int)
+            parts = zip(session.sources, np.diff(ends).tolist(), strict=True)
+            self._set_origins([(self._index[node], 0.0, count) for node, count in parts if count])
+            self.start_pace(self.world.now, 0, state.origins)
+
+    def _set_origins(self, rows: list[tuple[int, float, int]]) -> None:
+        first, self._state.origins = self._state.first_origin, len(rows)
+        self._swarm.origins[first : first + len(rows)] = Origin.of(rows)
+        self.touched.update(node for node, _, _ in rows)
+
+    def first_symbol(self, node: str, unsent: Count) -> Count:
+        return self._played.get(node, (0, 0))[1] if self._state.is_message else unsent
+
+    def join(self, sinks: Mapping[str, Row]) -> None:
+        rows, peers, state = [self._index[node] for node in sinks], self._peers, self._state
+        played = self._played.get(next(iter(sinks)), (0, 0))[0]
+        peers["awaited"][rows] = played if state.is_message else state.opened
+        peers["sink"][rows], peers["loses_to"][rows] = [*sinks.values()], self._failing
+        self.touched.update(rows)
+
+    def leave(self, node: str, reached: Count) -> None:
+        peer = self._peers[self._index[node]]
+        self._played[node], peer.sink, peer.awaited = (peer.awaited, reached), NONE, NEVER
+        self.touched.add(self._index[node])
+
+    def change_rate(self, before: Demand | None) -> None:
+        if self._state.is_message:  # which goes as fast as it can
+            return
+        super().change_rate(before)
+        if (demand := self.demand) and demand.rate:
+            self._state.period, session = self.world.workload.period(demand.period), demand.session
+            nodes = [self._index[each] for each in session.sources]
+            pairs = zip(nodes, np.cumsum(session.fractions).tolist(), strict=True)
+            self._set_origins([(node, share, self.symbols) for node, share in pairs])
+            self.touched.update(np.flatnonzero(self._peers["is_root"]).tolist())
+            self._peers["is_root"] = np.arange(len(self._peers)) == nodes[0]
+
+    def _find_cut_off(self, demand: Demand, is_first: bool) -> None:
+        peers, sources, mesh = self._peers, demand.session.sources, self._swarm.mesh
+        reached = sum((mesh.reached(self._index[node]) for node in sources), numbers(len(peers)))
+        cut_off = [self._index[node] for node in demand.cut_off]
+        others = demand.receivers - {*demand.cut_off} if is_first else ()
+        if missed := sorted(node for node in others if reached[self._index[node]] < len(sources)):
+            raise InputError(
+                f"No mesh with so few neighbours was found that reaches {some_of(missed)}. "
+                "Raise coding.neighbours."
+            )
+        if self._state.is_message:  # which waits for it, if it comes back
+            peers["loses_to"] = self._failing
+        peers["loses_to"][cut_off] = DOWN
+        is_cut_off = (reached == 0) | (not demand.rate)
+        is_cut_off[cut_off] = True
+        self.touched.update(np.flatnonzero(is_cut_off != peers["is_cut_off"]).tolist())
+        peers["is_cut_off"] = is_cut_off

@@ -1,17 +1,34 @@
-"""One epoch's routing as rows of the tables."""
+"""One epoch's routing, and a schedule, as rows of the tables."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, count
 from typing import Any
 
 import numpy as np
 
 from planner.network.air import Air
-from sim.engine.records import NONE, starts
-from sim.protocols.radio.records import Hearer, Holder, Hop, Lane, Origin, Outlet, Place, Target
+from sim.engine.core import Port
+from sim.engine.records import NONE, Table, Ticks, starts
+from sim.engine.world import World
+from sim.protocols.radio.budget import Slot
 from sim.protocols.radio.routing import Exit, Routing, Step
-from sim.protocols.radio.state import RadioTables
+from sim.protocols.radio.state import (
+    Holder,
+    Hop,
+    Lane,
+    Member,
+    Neighbour,
+    Origin,
+    Outlet,
+    Place,
+    RadioTables,
+    Target,
+    Turn,
+)
+
+_WASTE = 0.01  # of a turn, that a radio may lose because its packets do not fill it exactly
+_MOST_EXCHANGES = 64  # of the slowest radio in one turn
 
 PlaceKey = tuple[int, str, str]  # the way, the receiver and the node
 
@@ -49,7 +66,7 @@ class Layout:
         return step
 
     def holder_column(self, node: str) -> int:
-        """The column with a node's span."""
+        """The column with a node's decoder."""
         return self.holders[node] - next(iter(self.holders.values()))
 
     def target_column(self, receiver: str) -> int:
@@ -57,20 +74,20 @@ class Layout:
         return self._first_columns[1] + 2 * self.routing.receivers.index(receiver)
 
     def place_column(self, key: PlaceKey) -> int:
-        """The column with the duties that a place has taken over."""
+        """The column with the credits that a place has taken over."""
         return self._first_columns[2] + self.places[key] - next(iter(self.places.values()))
 
     def lane_column(self, lane: int) -> int:
-        """The column with the duties that wait in one of the `lanes`."""
+        """The column with the credits that wait in one of the `lanes`."""
         return self._first_columns[3] + lane
 
     def rows(
         self,
         epoch: int,
         sinks: Mapping[str, int],
-        index: Mapping[str, int],
+        world: World,
         station_of: Callable[[Exit], int],
-        wire_of: Callable[[int], int],
+        port_of: Callable[[int], int],
     ) -> dict[str, Any]:
         """What is to be added to each table."""
         state, holders, targets = self._state, self.holders, self.targets
@@ -78,10 +95,17 @@ class Layout:
             where: dict.fromkeys(arc for row in rows for arc in self.lanes[row].onward)
             for where, rows in self.exits.items()
         }
-        hearers = [(where, arc) for where, arcs in heard.items() for arc in arcs]
-        heads = [self._ends(arc)[1] for _, arc in hearers]
-        lane_counts, hearer_counts = [*map(len, self.exits.values())], [*map(len, heard.values())]
-        return self._passing_on(dict(zip(hearers, count(len(state.hearers))))) | {
+        neighbours = [(where, arc) for where, arcs in heard.items() for arc in arcs]
+        index, heads = world.links.network.node_index, [self._ends(arc)[1] for _, arc in neighbours]
+        meant = [NONE if where.arc == NONE else index[self._ends(where.arc)[1]] for where in heard]
+        radios = Port.table(len(heard), radio=[index[each.node] for each in heard], listener=meant)
+        senders = [index[where.node] for where, _ in neighbours]
+        answers = Port.table(len(heads), radio=[index[node] for node in heads], listener=senders)
+        lane_counts, neighbour_counts = (
+            [*map(len, self.exits.values())],
+            [*map(len, heard.values())],
+        )
+        return self._passing_on(dict(zip(neighbours, count(len(state.neighbours))))) | {
             "holders": Holder.table(
                 len(holders),
                 epoch=epoch,
@@ -96,22 +120,23 @@ class Layout:
                 holder=[holders[where.node] for where in heard],
                 station=[*map(station_of, heard)],
                 column=self._first_columns[4] + np.arange(len(heard)),
-                is_shared=[where.arc == NONE for where in heard],
+                port=world.add_ports(radios),
                 first_lane=starts(lane_counts, len(state.outlet_lanes)),
                 lanes=lane_counts,
-                first_hearer=starts(hearer_counts, len(state.hearers)),
-                hearers=hearer_counts,
+                first_neighbour=starts(neighbour_counts, len(state.neighbours)),
+                neighbours=neighbour_counts,
             ),
             "outlet_lanes": [len(state.lanes) + row for own in self.exits.values() for row in own],
-            "hearers": Hearer.table(
-                len(hearers),
+            "neighbours": Neighbour.table(
+                len(neighbours),
                 holder=[holders[node] for node in heads],
                 node=[index[node] for node in heads],
-                wire=[wire_of(arc) for _, arc in hearers],
+                port=[port_of(arc) for _, arc in neighbours],
+                report_port=world.add_ports(answers),
             ),
         }
 
-    def _passing_on(self, hearers: Mapping[tuple[Exit, int], int]) -> dict[str, Any]:
+    def _passing_on(self, neighbours: Mapping[tuple[Exit, int], int]) -> dict[str, Any]:
         state, begins, places = self._state, self.routing.starts, self.places
         outlets = dict(zip(self.exits, count(len(state.outlets))))
         lane_counts = [*map(len, self.steps.values())]
@@ -145,7 +170,7 @@ class Layout:
             ),
             "hops": Hop.table(
                 len(hops),
-                hearer=[hearers[step.exit, arc] for step, arc in hops],
+                neighbour=[neighbours[step.exit, arc] for step, arc in hops],
                 place=[places[s.way, s.receiver, self._ends(arc)[1]] for s, arc in hops],
                 share=[self._share_among_relays(step, arc) for step, arc in hops],
             ),
@@ -154,3 +179,44 @@ class Layout:
     def _share_among_relays(self, step: Step, arc: int) -> float:
         relays = {a: part for a, part in step.onward.items() if self._ends(a)[1] != step.receiver}
         return relays[arc] / sum(relays.values()) if arc in relays else 0.0
+
+
+def turn_tables(
+    slots: Sequence[Slot],
+    index: Mapping[str, int],
+    ticks_of: Callable[[str], tuple[Ticks, Ticks]],
+) -> tuple[Table[Turn], Table[Member]]:
+    """`ticks_of` gives the time of a radio's packet and of a report to it; 0 if nobody hears it.
+
+    A turn is as short as it can be, so that each radio's time is spread evenly.
+    """
+    members, counts, lengths, shares = [], [], [], []
+    for turn, reporters in slots:
+        own = [(index[sender], *ticks_of(sender)) for sender in turn.senders]
+        own = [
+            (station, data + reporters * report, report) for station, data, report in own if data
+        ]
+        if turn.share:
+            members += own
+            counts.append(len(own))
+            lengths.append(_length([exchange for _, exchange, _ in own]) if own else 0)
+            shares.append(turn.share)
+    if not any(lengths):
+        return Turn.table(), Member.table()
+    counts, shares = [*counts, 0], [*shares, max(1 - sum(shares), 1e-12)]  # the time left idle
+    lengths = [length or max(lengths) for length in (*lengths, 0)]
+    strides = [length / share for length, share in zip(lengths, shares, strict=True)]
+    turns = Turn.table(
+        len(counts), first_member=starts(counts), members=counts, length=lengths, stride=strides
+    )
+    turns["passed"] = turns["stride"] / 2
+    return turns, Member.of(members)
+
+
+def _length(exchanges: Sequence[Ticks]) -> Ticks:
+    """The shortest time that the exchanges of radios with different rates all but fill."""
+
+    def waste(length: Ticks) -> float:
+        return max(_WASTE, *(length % exchange / length for exchange in exchanges))
+
+    return min((max(exchanges) * times for times in range(1, _MOST_EXCHANGES + 1)), key=waste)

@@ -1,18 +1,25 @@
-"""Recoding and ARQ over radios, as the engine sees them."""
+"""Recoding and ARQ over radios, set up for a scenario.
+
+The estimate of the pace takes it that a relay serves all its receivers with the same transmissions.
+Where their flows cross in opposite directions, it does so only as far as their credits meet in time.
+So a short trial with next to no payload shows whether that pace can be kept.
+"""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from planner.codes.code import Rlnc
 from planner.common.errors import InputError
 from planner.decisions import Decisions
 from planner.fields.field import Field
+from planner.network.air import Air
+from sim.blocks.handover import PlanFollower
 from sim.engine.options import SimulationOptions
-from sim.engine.protocol import Traffic, World
-from sim.protocols.plans.following import PlanFollower
-from sim.protocols.radio.budget import Packets
-from sim.protocols.radio.pilot import shares_kept
-from sim.protocols.radio.timing import RadioTiming, timings_of
+from sim.engine.simulation import Simulation, Traffic
+from sim.engine.workload import Demand, PhaseLoad, Workload
+from sim.engine.world import Taps, World
+from sim.protocols.radio.budget import Packets, RadioTiming, timings_of
 from sim.protocols.radio.traffic import RadioCarrier
 from sim.protocols.setup import Setup
 
@@ -20,6 +27,13 @@ _MOST_TRIALS = 12  # later phases, but for the last, go at the lowest share that
 _SAFE_FIELD = 8  # bits, from which random mixtures seldom lack rank
 _NUMBER_BYTES = 4  # of a packet under ARQ
 _REPORT_BYTES = 8  # the listener, the packet's number, and a bit for each of 16 before it
+
+_SYMBOLS, _GENERATIONS = 6_000, 40  # at least, in the half of the trial that counts
+_KEPT = 0.98  # a higher share is within the trial's own error
+_MARGIN = 0.96  # of the pace that the trial kept, for that error and for slack
+_LEAST = 0.1  # a protocol that keeps less is to fail
+_ROUNDING = 1e-3  # of a radio's airtime, that its turns may lack
+_LONGEST_DRAIN = 1_000  # times the trial, for the clock's range
 
 
 class OverRadios(Setup):
@@ -54,7 +68,7 @@ class OverRadios(Setup):
             if not self._is_in_doubt(timings):
                 shares = {}
             elif (trials := trials + 1) <= _MOST_TRIALS or number + 1 == len(self.plans):
-                shares = shares_kept(plan, timings, self._packets, self.simulation)
+                shares = _shares_kept(plan, timings, self._packets, self.simulation)
                 least = min([least, *shares.values()])
             else:
                 shares = dict.fromkeys(timings, least)
@@ -115,3 +129,54 @@ def _require_supported(plans: Sequence[Decisions], simulation: SimulationOptions
         )
     if len({each.code for each in sessions if each.planned_rate}) > 1:
         raise InputError("The sessions' codes differ. Use one method, field and generation.")
+
+
+def _shares_kept(
+    plan: Decisions,
+    timings: Mapping[str, RadioTiming],
+    packets: Packets,
+    options: SimulationOptions,
+) -> dict[str, float]:
+    """For each session that cannot keep its pace, the share of it to send at.
+
+    A schedule that is unsound gets no trial, so that it cannot lower its own bar.
+    """
+    if not timings or not _is_sound(plan):
+        return {}
+    generations = max(_SYMBOLS / packets.code.generation, _GENERATIONS)
+    half = generations * min(each.period for each in timings.values())
+    demands = {
+        name: Demand(replace(each.plan.session, message=None), each.rate, each.period)
+        for name, each in timings.items()
+    }
+    phase, payload = PhaseLoad(0.0, plan.network, demands), packets.code.field.unit
+    sizes = payload, packets.whole - payload
+    horizon = _LONGEST_DRAIN * (half + max(each.latency for each in timings.values()))
+    workload = Workload([phase], half, horizon, packets.code.field, *sizes, plan.options.seed + 1)
+    carriers, finished = list[RadioCarrier](), list[dict[str, int]]()  # halfway, and at the end
+
+    def traffic(world: World) -> Traffic:
+        carriers.append(RadioCarrier(world, packets, plan.options.systematic))
+        return PlanFollower(world, [timings], carriers[0], notices_are_packets=False)
+
+    def look(_: Simulation) -> float | None:
+        done = {each.session: each.next - each.unfinished for each in carriers[0].epochs}
+        finished.append({name: done.get(number, 0) for name, number in workload.sessions.items()})
+        return 2 * half if len(finished) == 1 else None
+
+    Simulation(workload, traffic, options, Taps()).run(look)
+    before, after = finished
+    kept = {
+        name: (after[name] - before[name] + 1) * each.period / half
+        for name, each in timings.items()
+        if half / each.period >= generations / 4 and half > each.latency / 2
+    }
+    return {name: max(share * _MARGIN, _LEAST) for name, share in kept.items() if share < _KEPT}
+
+
+def _is_sound(plan: Decisions) -> bool:
+    air, lacking = Air(plan.network), plan.airtime
+    for turn in plan.schedule:
+        lacking |= {sender: lacking.get(sender, 0.0) - turn.share for sender in turn.senders}
+    collides = any(air.conflicts(turn.senders) for turn in plan.schedule)
+    return not collides and max(lacking.values(), default=0.0) <= _ROUNDING

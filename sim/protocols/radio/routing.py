@@ -1,9 +1,10 @@
-"""A session's flows or trees, as the ways in which nodes pass duties on.
+"""A session's flows or trees, as the ways in which nodes pass credits on.
 
-A *duty* is the debt of one packet's worth of a generation to one receiver. Sources start with a
-duty for each symbol and receiver. A transmission discharges a duty for every receiver at once, if
-a listener that is nearer to that receiver hears it and so takes the duty over. The duties that
-reach a receiver have then followed disjoint paths, so random mixtures give it as many dimensions.
+A *credit*, as in MORE (Chachulski and others), is one packet's worth of a generation that a node is
+to bring nearer to one receiver. Sources start with one for each symbol and receiver. A transmission
+spends a credit for every receiver at once, if a listener that is nearer to that receiver hears it
+and so takes the credit over. The credits that reach a receiver have then followed disjoint paths,
+so random mixtures give it as much rank.
 """
 
 from collections import defaultdict
@@ -38,7 +39,7 @@ class Start(NamedTuple):
 
 
 class Step(NamedTuple):
-    """The duties to one receiver that leave a node by one exit.
+    """The credits to one receiver that leave a node by one exit.
 
     way: the number of a tree; 0 for flows.  share: of the session's symbols.
     onward: by arc, the part of them that its listener takes over.
@@ -53,7 +54,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Routing:
-    """For each way and receiver, the `steps` are in an order in which duties can take them."""
+    """For each way and receiver, the `steps` are in an order in which credits can take them."""
 
     receivers: tuple[str, ...]
     starts: tuple[Start, ...]

@@ -1,29 +1,47 @@
-"""RLNC as the engine sees it."""
+"""RLNC, set up for a scenario: its offers, and each epoch's plan as rows of the tables."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from planner.codes.code import Code, Rlnc
+from planner.common.arrays import Ints
 from planner.decisions import Decisions
+from planner.options import PlanOptions
 from planner.streams.streams import Stream
+from sim.blocks.decoder import Decoders, free_decoder
+from sim.blocks.handover import Epoch, EpochCarrier
+from sim.blocks.laying import Laid, RouteNetwork
+from sim.blocks.pacing import Design, RouteTiming
+from sim.blocks.timing import OfferedPlan, Timing, spares_for
 from sim.engine.options import SimulationOptions
-from sim.engine.protocol import World
-from sim.protocols.plans.epochs import EpochCarrier
-from sim.protocols.plans.timing import OfferedPlan, Timing
-from sim.protocols.rlnc.quotas import find_quotas
-from sim.protocols.rlnc.traffic import RlncCarrier, RlncTiming
-from sim.protocols.routes.design import Design
-from sim.protocols.routes.protocol import Repairing
-from sim.protocols.spares import spares_for
-
-_FAILURES = (
-    0.002  # of generations, under `redundancy: auto` with no feedback: a fifth of what may be lost
+from sim.engine.records import NONE, Table, Ticks, rows_in, starts
+from sim.engine.world import Process, World
+from sim.protocols.rlnc.handlers import (
+    HANDLERS,
+    CodedRoute,
+    Coder,
+    EpochPlan,
+    QuotaCount,
+    RlncTables,
+    Slot,
 )
+from sim.protocols.rlnc.quotas import Quotas, find_quotas
+from sim.protocols.setup import Repairing
+
+_FAILURES = 0.002  # of generations, under `auto` with no feedback: a fifth of what may be lost
 _NOTED = 0.98  # an offer that is cut to less than this share gets a note
 _DEFAULT_SIZE = 64  # for which `seconds_per_hop` was measured
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RlncTiming(RouteTiming):
+    """With each route's packets."""
+
+    quotas: Quotas
 
 
 class RandomLinear(Repairing):
@@ -80,3 +98,111 @@ class RandomLinear(Repairing):
 
     def carrier(self, world: World) -> EpochCarrier:
         return RlncCarrier(world, self.options, self.size)
+
+
+class RlncCarrier(RlncTables, EpochCarrier):
+    """Sources open generations, relays recode, and receivers decode in order."""
+
+    net: RouteNetwork
+
+    def __init__(self, world: World, options: PlanOptions, size: int) -> None:
+        super().__init__(core=world, size=size, systematic=options.systematic)
+        self.world, self.net = world, RouteNetwork(world, options.feedback)
+        self.decoders = Decoders(world.pool, size, seed=world.workload.seed).with_headers()
+        self._places: dict[Epoch, tuple[range, dict[str, range]]] = {}  # coders, and what is lent
+        self.net.bind(self, **HANDLERS)
+
+    def start(self, *epochs: Epoch) -> None:
+        (epoch,), first = epochs, len(self.coders)
+        timing = cast(RlncTiming, epoch.timing)
+        laid = self.net.open(epoch, ring := 1 << timing.lead.bit_length())
+        ends = [(route.stream.tail, route.stream.head) for route in timing.design.routes]
+        nodes = dict.fromkeys([*laid.roots, *epoch.sinks, *(node for two in ends for node in two)])
+        local = {node: number for number, node in enumerate(nodes)}
+        tails, heads = np.array([(local[tail], local[head]) for tail, head in ends]).T
+        arrays = self._plan_arrays(timing, laid, local, tails, heads)
+        lent = {
+            "slots": self.lend("slots", Slot.table(ring * len(nodes))),
+            "quotas": self.lend("quotas", QuotaCount.table(ring * len(ends))),
+            "plan": self.lend("plan", np.concatenate([*arrays.values()])),
+        }
+        offsets = starts([len(each) for each in arrays.values()], lent["plan"].start)
+        plan = EpochPlan.table(
+            1,
+            planned=len(timing.streams.symbols),
+            patterns=timing.quotas.patterns,
+            first_route=laid.routes.start,
+            routes=len(ends),
+            first_coder=first,
+            coders=len(nodes),
+            is_lossless=all(route.survival == 1 for route in timing.design.routes),
+            **dict(zip(arrays, offsets, strict=True)),
+        )
+        routes = CodedRoute.table(
+            len(ends),
+            epoch=epoch.number,
+            tail=first + tails,
+            head=first + heads,
+            first_quota=lent["quotas"][::ring],
+            mask=ring - 1,
+            early_spares=not self.net.has_feedback and timing.quotas.on_cycle,
+        )
+        coders = self._coders(epoch, laid, local, tails)
+        coders["first_slot"], coders["mask"] = lent["slots"][::ring], ring - 1
+        self._places[epoch] = self.add(coders=coders, epochs=plan, routes=routes), lent
+        sources = first + np.array([local[source] for source in laid.roots])
+        self.net.start_sources(epoch, [*laid.roots], sources)
+
+    def _plan_arrays(
+        self, timing: RlncTiming, laid: Laid, local: dict[str, int], tails: Ints, heads: Ints
+    ) -> dict[str, Ints]:
+        """By the field of `EpochPlan` that says where each starts."""
+        quotas, first = timing.quotas, len(self.coders)
+        expected = np.zeros((len(local), quotas.patterns), np.int64)
+        np.add.at(expected, heads, quotas.counts.T)
+        return {
+            "order": quotas.paths.order,
+            "first_path": quotas.paths.first,
+            "path_routes": quotas.paths.routes,
+            "first_packet": quotas.first_packet,
+            "plain": quotas.plain,
+            "first_need": quotas.first_need,
+            "need_routes": quotas.need_routes,
+            "need_counts": quotas.need_counts,
+            "origins": np.array([first + local[node] for node in timing.streams.symbols]),
+            "expected": expected.T.ravel(),
+            "outs": laid.routes.start + np.argsort(tails, kind="stable"),
+        }
+
+    def _coders(self, epoch: Epoch, laid: Laid, local: dict[str, int], tails: Ints) -> Table[Coder]:
+        timing, outs = laid.timing, np.bincount(tails, minlength=len(local))
+        receivers = {node: number for number, node in enumerate(timing.streams.paths)}
+        # A request goes up the path, and its answer waits its turn on each route down.
+        retry = timing.design.path(lambda route: route.latency + route.crossing(0))
+        return Coder.table(
+            len(local),
+            epoch=epoch.number,
+            node=[self.world.links.network.node_index[node] for node in local],
+            is_source=[node in laid.roots for node in local],
+            sink=[epoch.sinks.get(node, NONE) for node in local],
+            receiver=[receivers.get(node, NONE) for node in local],
+            first_out=starts(outs),
+            outs=outs,
+            retry=self.world.ticks(retry) + 1,
+        )
+
+    def stop(self, epoch: Epoch, least: int) -> int:
+        self.world.clock.process(self._free_when_done(epoch))
+        return super().stop(epoch, least)
+
+    def standing_waits(self, epoch: Epoch) -> Mapping[Stream, Ticks]:
+        return self.net.standing_waits(epoch)
+
+    def _free_when_done(self, epoch: Epoch) -> Process:
+        yield from self.net.close_when_done(epoch)
+        coders, lent = self._places.pop(epoch)
+        held = rows_in(self.slots, lent["slots"])["decoder"]
+        for decoder in held[held != NONE].tolist():
+            free_decoder(self.decoders, decoder)
+        rows_in(self.coders, coders)["newest"] = NONE  # so that they ask for nothing more
+        self.take_back(**lent)

@@ -18,8 +18,8 @@ from planner.common.arrays import Floats, Ints, Mask
 from planner.common.compilation import kernel
 from planner.streams.dependencies import component_labels
 from planner.streams.streams import Streams
+from sim.engine.randomness import GOLDEN
 from sim.engine.records import NONE, Count, Record, Row, Table, starts
-from sim.protocols.plans.epochs import GOLDEN
 
 
 class Paths(NamedTuple):

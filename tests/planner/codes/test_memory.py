@@ -16,8 +16,8 @@ from planner.codes import transfer
 from planner.codes.decoder import Decoder
 from planner.fields.field import Field
 from planner.fields.rational import RationalFunction
-from sim.engine.taps import Taps
-from sim.protocols.planned.protocol import Planned
+from sim.engine.world import Taps
+from sim.protocols.planned import Planned
 from sim.studies.networks import forced_cycles
 from sim.wording.codes import TOO_LARGE, algebra
 from tests.planner.codes.test_search import one_way_combination

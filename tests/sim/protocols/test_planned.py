@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 import planner
 import sim
-from sim.engine.taps import Taps
-from sim.protocols.planned.protocol import Planned
+from sim.engine.world import Taps
+from sim.protocols.planned import Planned
 from sim.studies.networks import forced_cycles
 from tests.support import (
     EXPECTED,

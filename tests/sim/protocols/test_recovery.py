@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.engine.taps import Taps
+from sim.engine.world import Taps
 from sim.protocols.rlnc.quotas import find_quotas
 from sim.running import measure, prepare, schedule_for
 from tests.sim.protocols.scenarios import (

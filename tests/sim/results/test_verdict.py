@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import planner
 import sim
-from sim.engine.delays import BUCKETS, bucket_of, percentile
+from sim.engine.counting import BUCKETS, bucket_of, percentile
 from sim.running import prepare, schedule_for
 from tests.sim.protocols.scenarios import case, line, only
 from tests.support import ROOT, receivers

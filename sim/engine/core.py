@@ -1,0 +1,224 @@
+"""What the engine keeps while packets move: its timers, ports, sources and the packets in flight.
+
+A *cell* holds a packet in a queue. A *wire* is the queue of those that are on their way over one
+channel. Each port has a wire of its own too, for what takes no channel.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from planner.common.compilation import inline_kernel
+from sim.engine.accounts import Delivery, Frame
+from sim.engine.channels import LinkTables
+from sim.engine.content import Content
+from sim.engine.medium import Medium
+from sim.engine.records import NEVER, NONE, Count, Record, Row, Small, Table, Ticks
+from sim.engine.state import Callback, State, call, service
+from sim.engine.storage import FreeRows, Pool, give_row, take_row
+
+# What a timer rings for. Those of one tick ring in this order, and then by their subjects.
+SOURCE_DUE = 0  # a source's next generation is to start
+PORT_READY = 1  # a port that was woken is asked for a packet
+ARRIVAL = 2  # a packet comes off the wire that is the subject
+FIRST_OWN_EVENT = 3  # a protocol numbers its own from here
+SUBJECT_BITS = 48
+
+
+class Timer(Record):
+    """An entry of the heap."""
+
+    time: Ticks
+    cause: int  # its event, above the bits of its subject
+
+
+class Cell(Record):
+    """A `Frame` in a queue or on a wire."""
+
+    time: Ticks  # when it comes off its wire, or joined its queue
+    generation: Count
+    number: int
+    next: Small
+    port: Small
+    leg: Small  # of its port, that it takes next
+    kind: Small
+    session: Small
+    stream: Small
+    size: Small
+    buffer: Small
+    owner: Small
+
+
+class Queue(Record):
+    """A list of cells."""
+
+    head: Small = NONE
+    tail: Small
+
+
+class Leg(Record):
+    """One channel of a packet's way."""
+
+    channel: Row
+    arc: int  # NONE at a node's limit
+
+
+class Port(Record):
+    """A node's way to another, over a link or through routers, or else its radio."""
+
+    owner: Row  # the protocol's name for it
+    first_leg: Row
+    legs: Count
+    own_legs: Count  # the queues at its node: the first link, and any upload before it
+    waits_from: int = NEVER  # the first kind of packet that its node keeps while those are full
+    delay: Ticks  # of its links
+    is_woken: bool
+    is_pythons: bool  # whether Python hears of its packets, and not the handlers
+    radio: Row = NONE  # its node, if it sends by that
+    listener: Row = NONE  # that it is meant for; NONE for all
+    began: Ticks  # its latest transmission
+
+
+class Pace(Record):
+    """The sources of one session, for as long as they send at one rate."""
+
+    session: int
+    start: Ticks
+    period: Ticks  # between two generations
+    symbols: Count  # in a generation
+    first_symbol: Count  # the session's count when the first generation starts
+    started: Count  # generations, by the source that is furthest
+    total: Count = NEVER  # generations; not known until the sources are told to stop
+    easing: Row = NONE  # the latest
+
+
+class Easing(Record):
+    """From one generation on, sources go at half their speed until they have lost some time."""
+
+    first: Count
+    lost: Ticks
+    lost_before: Ticks  # to all earlier easings
+    earlier: Row = NONE
+
+
+class Source(Record):
+    """Opens the generations of a pace, or its own part of each."""
+
+    pace: Row
+    owner: Row  # the protocol's name for it
+    offset: Ticks  # into each generation. It grows while the source is held back,
+    catches_up: bool  # unless this is set
+    is_pythons: bool
+    opened: Count
+
+
+class Core(State):
+    """The engine's tables, and a protocol's handlers.
+
+    on_generation(owner, generation, due): a source's is due. False holds it back for a while.
+    on_ready(owner): a port that was woken may send.
+    on_packet(packet): it has reached the end of its port. The handler owns its buffer.
+    on_loss(packet, fate): it is lost just now. True has its erasure travel on in its place.
+    on_aired(packet): a radio has sent it, and `heard` says who got it.
+    on_timer(event, subject): one of the protocol's own rings.
+    """
+
+    now: Ticks
+    until: Ticks  # of SimPy's next event
+    timers: Table[Timer]  # a heap
+    timer_count: Count
+    cells: Table[Cell]
+    free_cells: FreeRows
+    wires: Table[Queue]
+    ports: Table[Port]
+    legs: Table[Leg]
+    paces: Table[Pace]
+    easings: Table[Easing]
+    sources: Table[Source]
+    deliveries: Table[Delivery]  # that the meter has yet to count
+    delivery_count: Count
+    pool: Pool
+    content: Content
+    links: LinkTables
+    medium: Medium
+    on_generation: Callable[[Row, Count, Ticks], bool]
+    on_ready: Callable[[Row], None]
+    on_packet: Callable[[Frame], None]
+    on_loss: Callable[[Frame, int], bool]
+    on_aired: Callable[[Frame], None]
+    on_timer: Callable[[int, Row], None]
+    add_timers: Callback
+    count_deliveries: Callback
+    copy_out: Callback  # takes a sink, the number of a symbol of the file, and its buffer
+    tell_python: Callback  # takes a key, and a generation or a fate
+
+
+@inline_kernel
+def _rings_before(timer: Timer, time: Ticks, cause: int) -> bool:
+    return (timer.time < time) | ((timer.time == time) & (timer.cause < cause))
+
+
+@service
+def set_timer(core: Core, time: Ticks, event: int, subject: Row) -> None:
+    """Have an event ring at a time, or at once if that has passed."""
+    if core.timer_count == len(core.timers):
+        call(core.add_timers)
+    timers, at, time = core.timers, core.timer_count, max(time, core.now)
+    cause, core.timer_count = event << SUBJECT_BITS | subject, at + 1
+    while at and not _rings_before(timers[(at - 1) >> 1], time, cause):
+        parent = timers[(at - 1) >> 1]
+        timers[at].time, timers[at].cause = parent.time, parent.cause
+        at = (at - 1) >> 1
+    timers[at].time, timers[at].cause = time, cause
+
+
+@inline_kernel
+def reset_timer(core: Core, time: Ticks) -> None:
+    """Have the soonest timer ring again at a later time, or never if that is NONE."""
+    timers, count, at = core.timers, core.timer_count, 0
+    cause = timers[0].cause
+    if time == NONE:
+        core.timer_count = count = count - 1
+        time, cause = timers[count].time, timers[count].cause
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        if child + 1 < count:
+            child += _rings_before(timers[child + 1], timers[child].time, timers[child].cause)
+        if not _rings_before(timers[child], time, cause):
+            break
+        timers[at].time, timers[at].cause, at = timers[child].time, timers[child].cause, child
+    timers[at].time, timers[at].cause = time, cause
+
+
+@inline_kernel
+def append(core: Core, queue: Queue) -> Cell:
+    """Put a new cell at the tail of a queue. It can be written until the next one is added."""
+    number = take_row(core.free_cells)
+    if queue.head == NONE:
+        queue.head = number
+    else:
+        core.cells[queue.tail].next = number
+    queue.tail, core.cells[number].next = number, NONE
+    return core.cells[number]
+
+
+@inline_kernel
+def take(core: Core, queue: Queue) -> Cell:
+    """Remove the cell at the head of a queue. It can be read until the next `append`."""
+    cell = core.cells[queue.head]
+    give_row(core.free_cells, np.int64(queue.head))
+    queue.head = cell.next
+    return cell
+
+
+@inline_kernel
+def due(core: Core, pace: Pace, generation: Count) -> Ticks:
+    """When a generation is to start: evenly, but for the times that its sources ease off."""
+    time, at = pace.start + generation * pace.period, pace.easing
+    while at != NONE and core.easings[at].first > generation:
+        at = core.easings[at].earlier
+    if at == NONE:
+        return time
+    easing = core.easings[at]
+    slower = (generation - easing.first + 1) * pace.period
+    return time + easing.lost_before + min(easing.lost, slower)

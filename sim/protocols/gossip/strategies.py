@@ -1,0 +1,230 @@
+"""Which piece a node sends, and to whom. It knows only what it has been told.
+
+A `Strategy` says whether a node may have a piece for a neighbour, and makes one. Gossip and each of
+its baselines is one. Among the generations and neighbours that have a piece, all choose alike.
+
+The piece with the lowest *urgency* figure goes first. A link that carries less than the stream
+must give each generation its part and move on, so the figure rises with what the link has already
+brought of a generation (water-filling). It falls with a generation's age, so that one that is
+still wanted comes up again. A neighbour that lags thus wins more of a shared link or upload: its
+lag acts as a price.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from planner.common.compilation import inline_kernel
+from sim.blocks.decoder import draw, element, find_weights, inverse, mix_basis, set_element
+from sim.engine.randomness import scrambled, uniform
+from sim.engine.records import NEVER, NONE, Count, Row, Ticks
+from sim.engine.state import call, service
+from sim.protocols.gossip.state import (
+    Connection,
+    Contact,
+    Swarm,
+    View,
+    contact_of,
+    has_piece,
+    holding_row,
+    peer_of,
+    slot_of,
+    timeout,
+    view_row,
+)
+
+# A link spreads its part of a generation over so many generations' time, and so many more for each
+# that a round trip takes. What it sends before it hears "enough" is then a small part of that.
+SPREAD, SPREAD_PER_TRIP = 10.0, 3.0
+# A neighbour's need is shared among its senders, by what each has brought so far. Together they
+# may have this many times its need in flight: a message buys time with copies, and a stream cannot.
+_STREAM_OVERBOOKING, _MESSAGE_OVERBOOKING = 1.0, 4.0
+_NEED_WEIGHT = 4.0  # a message goes first where little of the need is in flight
+_DETOUR = 2.5  # spreads, by which a half-duplex link puts off a piece for a node that only relays
+_WINDOW_TRIPS, _LEAST_WINDOW = 2, 16  # in flight towards a queue that the sender cannot see
+SAMPLE = 16  # neighbours, among which a piece's rarity is judged
+
+
+class Strategy(NamedTuple):
+    """Two hooks of the `Swarm`, its `expansion`, and whether a generation is cut into pieces."""
+
+    may_be_new: Callable[..., bool]
+    make_piece: Callable[..., None]
+    expansion: int
+    cuts: bool = True
+
+
+@service
+def _has_more_rank(swarm: Swarm, holding: Row, row: Row) -> bool:
+    rank, view = swarm.holdings[holding].rank, swarm.views[row]
+    if not swarm.has_feedback:
+        return view.sent < (rank - view.gained) * (1 + swarm.redundancy)
+    common = min(view.rank, view.covered + view.gained)
+    return rank - common > view.sent - view.confirmed
+
+
+@service
+def _make_mixture(swarm: Swarm, transfer: Row, row: Row, view: Row) -> None:
+    """One that is uniform over all that the node holds. A relay mixes in whatever is newest."""
+    decoders, holding, vector = swarm.decoders, swarm.holdings[row], swarm.vectors[transfer]
+    pieces, rank = swarm.generations[row % len(swarm.generations)].pieces, holding.rank
+    swarm.transfers[transfer].index = NONE
+    while True:
+        draw(decoders, rank, rank)
+        if rank == pieces:
+            for at in range(pieces):
+                set_element(decoders.wide, vector, at, decoders.pool.factors[at])
+            return
+        mix_basis(decoders, holding.decoder, vector)
+        if rank <= swarm.views[view].offered_rank or element(
+            decoders.wide, vector, pieces + rank - 1
+        ):
+            return
+
+
+@service
+def _has_other_piece(swarm: Swarm, holding: Row, view: Row) -> bool:
+    others = 0
+    for at in range(swarm.view_maps.shape[1]):
+        others |= swarm.holding_maps[holding, at] & ~swarm.view_maps[view, at]
+    return bool(others)
+
+
+@service
+def _make_rarest(swarm: Swarm, number: Row, row: Row, view: Row) -> None:
+    """A plain piece or, past those, a row of a Cauchy matrix: the one that fewest neighbours have."""
+    transfer, decoders, vector = swarm.transfers[number], swarm.decoders, swarm.vectors[number]
+    slot, holding, count = row % len(swarm.generations), swarm.holdings[row], 0
+    way = swarm.nodes[swarm.connections[transfer.connection].tail].first_connection
+    while way != NONE and count < SAMPLE:
+        swarm.sample[count] = view_row(swarm, swarm.connections[way], slot, transfer.generation)
+        count, way = count + 1, swarm.connections[way].next
+    pieces, fewest = swarm.generations[slot].pieces, count + 1.0
+    for index in range(pieces * swarm.expansion):
+        if has_piece(swarm.holding_maps, row, index) and not has_piece(
+            swarm.view_maps, view, index
+        ):
+            holders = uniform(swarm)  # which breaks ties
+            for other in range(count):
+                holders += has_piece(swarm.view_maps, swarm.sample[other], index)
+            if holders < fewest:
+                transfer.index, fewest = index, holders
+    for at in range(pieces):
+        is_plain = transfer.index < pieces
+        value = int(at == transfer.index) if is_plain else inverse(decoders, transfer.index ^ at)
+        set_element(decoders.wide, vector, at, value)
+    if holding.rank < pieces:
+        find_weights(decoders, holding.decoder, vector)
+
+
+STRATEGIES = {
+    "gossip": Strategy(_has_more_rank, _make_mixture, expansion=0),
+    "gossip-erasure": Strategy(_has_other_piece, _make_rarest, expansion=2),
+    "gossip-uncoded": Strategy(_has_other_piece, _make_rarest, expansion=1),
+    "flood": Strategy(_has_other_piece, _make_rarest, expansion=1, cuts=False),
+}
+
+
+class Choice(NamedTuple):
+    """A generation, or NONE. One that is held back may be sent at `retry_at`."""
+
+    generation: Count
+    urgency: float
+    retry_at: Ticks
+
+
+@inline_kernel
+def _dither(connection: Connection, generation: Count) -> float:
+    """From 0 to 1, and fixed. It keeps a node's senders from all rounding the same way."""
+    return float(scrambled((connection.place << 32) + generation) >> 48) / (1 << 16)
+
+
+@inline_kernel
+def _allowance(view: View, pieces: Count, is_message: bool) -> float:
+    """The pieces that may be in flight, before rounding."""
+    need, part = pieces - view.rank, (view.useful + 1) / (view.rank + 1)
+    return need * min(part * (_MESSAGE_OVERBOOKING if is_message else _STREAM_OVERBOOKING), 1.0)
+
+
+@inline_kernel
+def _is_congested(connection: Connection, contact: Contact) -> bool:
+    if connection.is_direct:
+        return False
+    window = _LEAST_WINDOW + _WINDOW_TRIPS * 2 * connection.delay // connection.packet_time
+    return contact.sent - contact.confirmed >= window
+
+
+@inline_kernel
+def _senders(swarm: Swarm, connection: Connection) -> float:
+    """About how many links share a generation with this one.
+
+    Half-duplex links count for less: half of them lead out, and a small lag should turn one round.
+    """
+    own, other = swarm.nodes[connection.tail].connections, swarm.nodes[connection.head].connections
+    return min(own, other) / 2 if connection.is_half_duplex else float(max(own, other))
+
+
+@inline_kernel
+def spread_of(swarm: Swarm, connection: Connection, session: Row) -> float:
+    """In generations."""
+    period = swarm.sessions[session].period
+    return SPREAD + (SPREAD_PER_TRIP * 2 * connection.delay / period if period else 0.0)
+
+
+@service
+def choose(swarm: Swarm, connection: Connection, session: Row) -> Choice:
+    """The most urgent generation of a session, on one connection."""
+    contact, own = contact_of(swarm, connection, session), swarm.sessions[session]
+    newest, now = peer_of(swarm, connection.tail, session).newest, swarm.core.now
+    has_feedback, spread = swarm.has_feedback, spread_of(swarm, connection, session)
+    best, least, retry_at = NONE, float(NEVER), NEVER
+    if has_feedback and not own.is_message and _is_congested(connection, contact):
+        return Choice(best, least, retry_at)
+    senders, patience = _senders(swarm, connection), timeout(connection)
+    for number in range(max(contact.wanted_from, contact.whole_until, own.oldest), newest + 1):
+        # With no feedback nothing says when a generation is done, so its age cannot count.
+        age = newest - number if has_feedback else 0
+        if -age >= least:
+            break
+        slot = slot_of(swarm, session, number)
+        at, generation = holding_row(swarm, connection.tail, slot), swarm.generations[slot]
+        holding, pieces = swarm.holdings[at], generation.pieces
+        if not holding.rank:
+            continue
+        row = view_row(swarm, connection, slot, number)
+        view = swarm.views[row]
+        if view.rank == pieces and number == max(contact.whole_until, contact.wanted_from):
+            contact.whole_until = number + 1
+        if view.rank == pieces or not call(swarm.may_be_new, at, row):
+            continue
+        flying, dither = view.sent - view.confirmed, _dither(connection, number)
+        allowance = _allowance(view, pieces, own.is_message) if has_feedback else float(NEVER)
+        if flying and flying >= allowance:
+            continue
+        if not own.is_message and allowance < dither and now < view.rose_at + patience:
+            retry_at = min(retry_at, view.rose_at + patience)  # until then it is others' turn
+            continue
+        level = (view.useful + flying + dither) * senders / pieces
+        if own.is_message:
+            level += _NEED_WEIGHT * (flying + 1) / (pieces - view.rank)
+        else:
+            # The further a node is ahead of its neighbour, the likelier a piece is to be new.
+            level += (view.rank + flying + 1) / (holding.rank + 1)
+            # What has not left its source is lacked by everyone.
+            level += generation.origin == connection.tail and holding.sent >= pieces
+        urgency = spread * level - age
+        if urgency < least:
+            best, least = number, urgency
+    return Choice(best, least, retry_at)
+
+
+@inline_kernel
+def claim_on_link(swarm: Swarm, connection: Connection, session: Row, urgency: float) -> float:
+    """A piece's urgency beside one that would cross a half-duplex link the other way.
+
+    Members come before relays, and relays that are further from the source before nearer ones.
+    """
+    contact = contact_of(swarm, connection, session)
+    if contact.is_member or swarm.sessions[session].is_message:
+        return urgency
+    is_back = contact.depth < peer_of(swarm, connection.tail, session).depth
+    return urgency + _DETOUR * spread_of(swarm, connection, session) * (1 + is_back)

@@ -1,0 +1,239 @@
+"""`arq` and `sliding-window`: a fixed code over routes that make up for their own losses.
+
+Packets go out as they are made, and are put in order as they come. `arq` has no window.
+"""
+
+import weakref
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from planner.codes.code import Code, Rlnc
+from planner.common.arrays import Ints
+from planner.options import PlanOptions
+from planner.streams.streams import Stream
+from sim.blocks.dataflow import Dataflow, arrive, deliver_symbols, open_plain
+from sim.blocks.handover import Epoch, EpochCarrier, symbol_offsets
+from sim.blocks.laying import RouteNetwork
+from sim.blocks.pacing import Design, RouteTiming
+from sim.blocks.routes import Entry, Parcel, Routes, birth_of, enqueue
+from sim.blocks.timing import OfferedPlan, Timing, spares_for
+from sim.blocks.window import Windows, receive_next, send_next
+from sim.blocks.wiring import FixedCode, is_copy, planned_code
+from sim.engine.accounts import DATA
+from sim.engine.records import NEVER, Count, Record, Row, Table, Ticks, numbers, rows_in
+from sim.engine.state import State, service
+from sim.engine.storage import ZERO, Buffer, hold, release, release_all, share
+from sim.engine.world import Process, World
+from sim.protocols.setup import Repairing
+
+_EMPTY = -100  # a place in a ring that no packet has come to; it is no buffer, and no erasure
+
+_LOSSES_COVERED = 4  # repairs for each loss that is expected, where a link has room for them
+_SLACK = 0.03  # of a lossy route, left idle; a full one's backlog would wander without bound
+_LAST_REPAIRS = 8  # gaps between packets, within which the repairs after the last have left
+_DEFAULT_WINDOW = 64  # for which `seconds_per_hop` was measured
+_FAILURES = 0.01  # of windows, under `redundancy: auto` with no feedback; later ones help too
+
+
+class RoutedStream(Record):
+    """A stream's packets may come out of order.
+
+    They wait in its ring for the actors that need order, but go straight on to its plain copies.
+    """
+
+    route: Row
+    first_slot: Row  # of its ring
+    ring: Count
+    first_copy: Row  # among the dataflow's consumers
+    copies: Count
+
+
+class Hops(State):
+    """An actor's `way` is its row of the streams."""
+
+    flow: Dataflow
+    net: Routes
+    streams: Table[RoutedStream]
+    slots: Ints
+
+
+@service
+def _on_generation(hops: Hops, source: Row, generation: Count) -> None:
+    open_plain(hops.flow, source, generation, 0)
+
+
+@service
+def _carry(hops: Hops, number: Row, generation: Count, buffer: Buffer) -> None:
+    route = hops.streams[hops.flow.actors[number].way].route
+    enqueue(hops.net, route, Parcel(number, generation, 0, buffer), DATA)
+
+
+@service
+def _accept(hops: Hops, entry: Entry, buffer: Buffer) -> bool:
+    """Take in the packet that an entry of the log stands for, unless it has come before."""
+    flow, pool, actor = hops.flow, hops.net.core.pool, hops.flow.actors[entry.owner]
+    stream = hops.streams[actor.way]
+    slots = hops.slots[stream.first_slot :]
+    if entry.generation < actor.passed or slots[entry.generation % stream.ring] != _EMPTY:
+        release(pool, buffer)
+        return False
+    for at in range(stream.first_copy, stream.first_copy + stream.copies):
+        _carry(hops, flow.inputs[flow.consumers[at]].actor, entry.generation, share(pool, buffer))
+    if not actor.consumers:  # only its place is needed, to know it again
+        release(pool, buffer)
+        buffer = ZERO
+    hold(pool, actor.node, int(buffer > ZERO))
+    slots[entry.generation % stream.ring] = buffer
+    while slots[actor.passed % stream.ring] != _EMPTY:
+        buffer, slots[actor.passed % stream.ring] = slots[actor.passed % stream.ring], _EMPTY
+        hold(pool, actor.node, -int(buffer > ZERO))
+        arrive(flow, entry.owner, buffer)
+    return True
+
+
+@service
+def _collect(hops: Hops, number: Row, generation: Count, index: Count) -> None:
+    sink = hops.flow.actors[number]
+    deliver_symbols(hops.flow, sink, index, birth_of(hops.net, sink.epoch, generation).time)
+    hops.net.progress[sink.number] = sink.fired + 1
+
+
+class HopByHopCarrier(FixedCode):
+    """The planned actors, with a `window` of so many packets on each route that has repairs."""
+
+    def __init__(self, world: World, options: PlanOptions, window: int) -> None:
+        super().__init__(world)
+        self._net = RouteNetwork(world, options.feedback)
+        forced = options.feedback == "none" or options.redundancy not in (None, "auto")
+        self._windows = Windows(self._net, window, forced)
+        self._hops = Hops(flow=weakref.proxy(self), net=self._net)
+        self._lent: dict[Epoch, tuple[range, range]] = {}  # slots, and equations
+        self.bind(self._hops, carry=_carry, collect=_collect)
+        self._net.bind(self._hops, on_generation=_on_generation)
+        self._net.bind(self._windows, on_ready=send_next, on_packet=receive_next)
+        self._windows.bind(self._hops, accept=_accept)
+
+    def start(self, *epochs: Epoch) -> None:
+        (epoch,), hops = epochs, self._hops
+        timing, code = cast(RouteTiming, epoch.timing), planned_code(epoch.timing)
+        self.wire_up(epoch)
+        self.epochs[epoch.number].notice = 0  # sources may be out of step, so none marks one
+        count, ring = len(code.inputs), 2 * (timing.lead + code.flush)
+        laid = self._net.open(epoch, ring, self._windows.columns)
+        routes = dict(zip((each.stream for each in timing.design.routes), laid.routes, strict=True))
+        slots = hops.lend("slots", np.full(count * ring, _EMPTY))
+        streams = RoutedStream.table(count, first_slot=slots[::ring], ring=ring)
+        streams["route"] = [routes[stream] for stream in code.streams.streams]
+        streams["first_copy"], streams["copies"] = self._set_copies_apart(epoch)
+        self.streams_of(epoch)["way"] = hops.add(streams=streams)
+        rng = np.random.default_rng([self.world.workload.seed, 4, epoch.number])
+        seeds = rng.integers(NEVER, size=len(routes))
+        self._lent[epoch] = slots, self._windows.open(self._net.routes_of(epoch), seeds)
+        sources, offsets = self.sources(epoch), symbol_offsets(epoch)
+        self._net.start_sources(epoch, code.streams.symbols, sources, offsets)
+
+    def _set_copies_apart(self, epoch: Epoch) -> tuple[Ints, Ints]:
+        """Move each stream's plain copies to the front of its consumers, and out of their count."""
+        code, streams = planned_code(epoch.timing), self.streams_of(epoch)
+        first = self.wired[epoch.number].actors.start + epoch.timing.symbols
+        copying = {first + number for number, terms in enumerate(code.inputs) if is_copy(terms)}
+        counts, consumers = numbers(len(streams)), np.asarray(self.consumers)
+        places = zip(streams["first_consumer"].tolist(), streams["consumers"].tolist(), strict=True)
+        for number, (start, count) in enumerate(places):
+            own = consumers[start : start + count]
+            takers = self.inputs["actor"][own].tolist()
+            others = np.array([actor not in copying for actor in takers], bool)
+            own[:], counts[number] = own[np.argsort(others, kind="stable")], count - others.sum()
+        streams["first_consumer"] += counts
+        streams["consumers"] -= counts
+        return streams["first_consumer"] - counts, counts
+
+    def stop(self, epoch: Epoch, least: int) -> int:
+        self.world.clock.process(self._free_when_done(epoch))
+        return super().stop(epoch, least)
+
+    def standing_waits(self, epoch: Epoch) -> Mapping[Stream, Ticks]:
+        return self._net.standing_waits(epoch)
+
+    def _free_when_done(self, epoch: Epoch) -> Process:
+        yield from self._net.close_when_done(epoch)
+        slots, equations = self._lent.pop(epoch)
+        release_all(self.core.pool, rows_in(self._hops.slots, slots))
+        self._hops.take_back(slots=slots)
+        self._windows.take_back(equations=equations, pivots=equations)
+
+
+class Arq(Repairing):
+    """Selective repeat on each route: what a report shows to be lost is sent again."""
+
+    @property
+    def window(self) -> int:
+        """The packets that a repair mixes."""
+        return 0
+
+    def own_header(self, code: Code | Rlnc) -> int:
+        return 10  # its number on the route, its generation and its stream
+
+    def spare(self, offer: OfferedPlan, stream: Stream) -> float:
+        """The repairs that a route must send for each packet, whatever room it has."""
+        return 0.0
+
+    def timing(self, offer: OfferedPlan) -> Timing:
+        counts, symbols = Counter(offer.streams.streams), len(offer.streams.symbols)
+        packets = {stream: count / symbols for stream, count in counts.items()}
+        code, spares = planned_code(offer), {each: self.spare(offer, each) for each in counts}
+        design = Design(
+            offer,
+            self.options.feedback,
+            self.simulation.header,
+            packets,
+            spares.__getitem__,
+            _SLACK,
+        )
+        if self.window and self.options.feedback == "none":
+            # A poll tells the head to give up, so it must wait for the repairs that could come.
+            design.adjust(
+                lambda route: replace(route, idle=max(route.idle, _LAST_REPAIRS * route.gap))
+            )
+        elif self.window and self.options.redundancy in (None, "auto"):
+            design.adjust(
+                lambda route: replace(route, spare=_LOSSES_COVERED * (1 / route.survival - 1))
+            )
+        waits = design.path(lambda route: self.window * route.gap * (route.spare > 0))
+        held_up = design.offer.time_for(symbols) * code.flush + 2 * waits * (
+            self.options.feedback == "none"
+        )
+        timing = self.timed(design, symbols, held_up, [])
+        return replace(timing, effort=max(self.window / _DEFAULT_WINDOW, 1))
+
+    def carrier(self, world: World) -> EpochCarrier:
+        return HopByHopCarrier(world, self.options, self.window)
+
+
+class SlidingWindow(Arq):
+    """Each route also sends mixtures of its latest packets, which spare a loss its round trip."""
+
+    seconds_per_hop = 1.2e-6
+
+    @property
+    def window(self) -> int:
+        return self.options.window
+
+    def own_header(self, code: Code | Rlnc) -> int:
+        return super().own_header(code) + -(-self.window // 8)  # which packets a repair mixes
+
+    def spare(self, offer: OfferedPlan, stream: Stream) -> float:
+        if self.options.redundancy not in (None, "auto"):
+            return float(self.options.redundancy or 0.0)
+        if self.options.feedback != "none":
+            return 0.0
+        survival, bursts = (
+            offer.survival(stream.arcs),
+            max(map(offer.burstiness, offer.links(stream.arcs))),
+        )
+        packets = max(round(self.window * survival / 2), 1)
+        return spares_for(packets, survival, bursts, _FAILURES) / packets

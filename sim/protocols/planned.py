@@ -1,0 +1,147 @@
+"""Codes with fixed coefficients, as the planner assigned them. Each packet is sent once, at once."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from planner.codes.code import Code
+from planner.common.compilation import inline_kernel
+from planner.streams.dependencies import stream_order
+from sim.blocks.dataflow import Dataflow, arrive, deliver_symbols, open_plain
+from sim.blocks.handover import Epoch, EpochCarrier, symbol_offsets
+from sim.blocks.timing import OfferedPlan, Timing
+from sim.blocks.wiring import FixedCode, planned_code, restart_notice
+from sim.engine.accounts import DATA, Frame
+from sim.engine.core import due
+from sim.engine.loop import send
+from sim.engine.records import NONE, Count, Row
+from sim.engine.state import service
+from sim.engine.storage import ZERO, Buffer
+from sim.engine.world import World
+from sim.protocols.setup import PlanProtocol
+
+
+@inline_kernel
+def send_along(flow: Dataflow, number: Row, generation: Count, buffer: Buffer, kind: int) -> None:
+    """Send a stream's packet, or its erasure."""
+    core, actor = flow.core, flow.actors[number]
+    session, size = core.paces[actor.pace].session, core.links.packet_bytes * (buffer >= ZERO)
+    send(core, actor.way, Frame(kind, session, actor.number, generation, size, buffer, number, 0))
+
+
+@service
+def _carry(flow: Dataflow, number: Row, generation: Count, buffer: Buffer) -> None:
+    send_along(flow, number, generation, buffer, DATA)
+
+
+@service
+def _collect(flow: Dataflow, number: Row, generation: Count, index: Count) -> None:
+    sink = flow.actors[number]
+    deliver_symbols(flow, sink, index, due(flow.core, flow.core.paces[sink.pace], generation))
+
+
+@service
+def _on_packet(flow: Dataflow, packet: Frame) -> None:
+    arrive(flow, packet.owner, packet.buffer)
+
+
+@service
+def _on_loss(flow: Dataflow, packet: Frame, fate: int) -> bool:
+    return True
+
+
+class PlannedCarrier(FixedCode):
+    """Each stream has a port."""
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._ports: dict[tuple[int, ...], Row] = {(): NONE}
+        self.bind(self, carry=_carry, collect=_collect)
+        world.bind(self, on_generation=open_plain, on_packet=_on_packet, on_loss=_on_loss)
+
+    def start(self, *epochs: Epoch) -> None:
+        self.wire_up(*epochs)
+        ways = [each.arcs for each in epochs[0].timing.streams.streams]
+        new = [arcs for arcs in dict.fromkeys(ways) if arcs not in self._ports]
+        self._ports |= zip(new, self.world.open_ports(new), strict=True)
+        self.streams_of(epochs[0])["way"] = [self._ports[arcs] for arcs in ways]
+        offsets = np.concatenate([*map(symbol_offsets, epochs)])
+        self.world.add_sources(epochs[0].number, self.sources(epochs[0]), offset=offsets)
+
+
+class Planned(PlanProtocol):
+    """Each stream carries its planned combination."""
+
+    @property
+    def own_assumptions(self) -> tuple[str, ...]:
+        return ("A node knows of a lost packet when it would have come.",)
+
+    def timing(self, offer: OfferedPlan) -> Timing:
+        return planned_timing(offer)
+
+    def carrier(self, world: World) -> EpochCarrier:
+        return PlannedCarrier(world)
+
+
+def planned_timing(offer: OfferedPlan) -> Timing:
+    """The timing of packets that are each sent once, as soon as they are made."""
+    code, symbols = planned_code(offer), len(offer.streams.own)
+    period = offer.time_for(symbols)
+    slowest, fastest = last_arrivals(code, (offer.slowest, offer.fastest), period)
+    mixed = (
+        each
+        for each, terms in zip(code.streams.streams, code.inputs, strict=True)
+        if len(terms) > 1
+    )
+    on_wires = sum(offer.fastest[arc] for stream in mixed for arc in stream.arcs)
+    on_wires /= len(offer.streams.symbols)
+    latency = slowest + (code.flush + 1) * period
+    return Timing(
+        **vars(offer),
+        symbols=symbols,
+        period=period,
+        batch=period,
+        latency=latency,
+        memory=offer.rate / 8 * (fastest + on_wires),  # copies share their bytes
+        delay=offer.longest_delay,
+        notes_on_loss=_recovery(code, restart_notice(offer, period), math.ceil(latency / period)),
+    )
+
+
+def _recovery(code: Code, notice: int, latency: int) -> list[str]:
+    if code.restart:
+        return [
+            f"The code clears its memory every {code.restart:,} generations, so it recovers from a "
+            "loss within that many."
+        ]
+    # The loss reaches the receivers, an earlier clearing ends, and this one reaches them.
+    return [
+        "The code clears its memory when its sources hear of a loss, so it recovers within "
+        f"{notice + 3 * latency:,} generations. That report is assumed to be reliable and free."
+    ] * bool(notice)
+
+
+def last_arrivals(
+    code: Code, latencies: Sequence[Mapping[int, float]], period: float
+) -> list[float]:
+    """When a generation's last packet arrives, under each of these latencies of the arcs."""
+    streams, order = code.streams.streams, stream_order(code.inputs)
+    waits = [
+        [(t.number, t.lag * period) for t in terms if t.kind == "stream"] for terms in code.inputs
+    ]
+    found = []
+    for latency in latencies:
+        spans = {
+            arcs: sum(latency[arc] for arc in arcs) for arcs in {each.arcs for each in streams}
+        }
+        arrives = [0.0] * len(streams)
+        for _ in range(1 + len(code.lagged_streams)):  # lagged inputs come from the last pass
+            before = [*arrives]
+            for number in order:
+                leaves = max([0.0, *(arrives[earlier] - ahead for earlier, ahead in waits[number])])
+                arrives[number] = leaves + spans[streams[number].arcs]
+            if arrives == before:
+                break
+        found.append(max(arrives, default=0.0))
+    return found

@@ -1,1 +1,0 @@
-"""Codes with fixed coefficients, as the planner assigned them."""

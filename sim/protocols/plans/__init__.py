@@ -1,1 +1,0 @@
-"""What all protocols that follow a plan share: its timing, and going from one plan to the next."""

@@ -1,1 +1,0 @@
-"""Routes that repair their own losses: what `rlnc`, `sliding-window` and `arq` have in common."""
