@@ -28,6 +28,11 @@ def inline_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False, error_model="numpy", forceinline=True)
 
 
+def compiled_apart(function: Function, for_python: bool) -> Function:
+    """A `tight_kernel` that is called by its address. Python can call it only if it is to."""
+    return _compile(function, _nrt=False, error_model="numpy", no_cpython_wrapper=not for_python)
+
+
 def in_python(function: Function) -> Function:
     """A kernel as plain Python, for a call that is too rare to be worth compiling."""
     return getattr(function, "py_func", function)

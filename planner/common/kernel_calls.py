@@ -28,7 +28,7 @@ class _Kernel(CPUDispatcher):
     """A kernel as Python calls it. Other kernels see its twin instead."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        super().__init__(function, targetoptions=options)
+        super().__init__(function, targetoptions=options, pipeline_class=_KernelCompiler)
         unwrapped = options | {"no_cpython_wrapper": True}
         self._twin = _Callee(function, targetoptions=unwrapped, pipeline_class=_CalleeCompiler)
 
@@ -48,6 +48,27 @@ class _Callee(CPUDispatcher):
         self.overloads[tuple(compiled.signature.args)] = compiled._replace(entry_point=key)
 
 
+class _KernelCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _OptimisedOnce(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
+        state.library.counts_references = state.flags.nrt
+        return super().define_pipelines()
+
+
+class _OptimisedOnce(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Left to the passes over the whole module."""
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        if self.counts_references:
+            return super()._optimize_final_module()
+        passes, builder = self._codegen._module_pass_manager()
+        passes.run(self._final_module, builder)
+
+
 class _CalleeCompiler(Compiler):
     def define_pipelines(self) -> Any:
         state = self.state
@@ -56,7 +77,7 @@ class _CalleeCompiler(Compiler):
         return super().define_pipelines()
 
 
-class _LinkedOnly(JITCodeLibrary):
+class _LinkedOnly(_OptimisedOnce):
     def _optimize_final_module(self) -> None:
         """Left to the kernel that Python calls."""
 

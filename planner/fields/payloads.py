@@ -159,26 +159,40 @@ def _sum_blocks(
 
 
 @inline_kernel
+def _sum_four_on_vectors(
+    wide: bool, tables: Bytes, matrix: Ints, source: Bytes, rows: Ints, target: Bytes, into: Ints
+) -> None:
+    """The first four rows of `combine_portably`, which share the reading of each block."""
+    size, base, nothing = source.shape[1], _address(tables, 0), (zero(), zero())
+    for start in range(0, size, _BLOCK):
+        at = min(start, size - _BLOCK)  # the last block overlaps the one before
+        a = b = c = d = nothing
+        for j in range(len(rows)):
+            block = _read_block(wide, _address(source, rows[j]) + at)
+            a = _add_product(wide, a, base + TABLE_BYTES * matrix[0, j], block)
+            b = _add_product(wide, b, base + TABLE_BYTES * matrix[1, j], block)
+            c = _add_product(wide, c, base + TABLE_BYTES * matrix[2, j], block)
+            d = _add_product(wide, d, base + TABLE_BYTES * matrix[3, j], block)
+        _write_block(wide, _address(target, into[0]) + at, a)
+        _write_block(wide, _address(target, into[1]) + at, b)
+        _write_block(wide, _address(target, into[2]) + at, c)
+        _write_block(wide, _address(target, into[3]) + at, d)
+
+
+@inline_kernel
+def _sum_four_portably(
+    wide: bool, tables: Bytes, matrix: Ints, source: Bytes, rows: Ints, target: Bytes, into: Ints
+) -> None:
+    combine_portably(wide, tables, matrix, source, rows, target, into[:4])
+
+
+@inline_kernel
 def _combine_blocks(
     wide: bool, tables: Bytes, matrix: Ints, source: Bytes, rows: Ints, target: Bytes, into: Ints
 ) -> None:
-    size, base, nothing = source.shape[1], _address(tables, 0), (zero(), zero())
     grouped = len(into) - len(into) % 4
-    # Four rows at a time share the reading and splitting of each block.
     for i in range(0, grouped, 4):
-        for start in range(0, size, _BLOCK):
-            at = min(start, size - _BLOCK)  # the last block overlaps the one before
-            a = b = c = d = nothing
-            for j in range(len(rows)):
-                block = _read_block(wide, _address(source, rows[j]) + at)
-                a = _add_product(wide, a, base + TABLE_BYTES * matrix[i, j], block)
-                b = _add_product(wide, b, base + TABLE_BYTES * matrix[i + 1, j], block)
-                c = _add_product(wide, c, base + TABLE_BYTES * matrix[i + 2, j], block)
-                d = _add_product(wide, d, base + TABLE_BYTES * matrix[i + 3, j], block)
-            _write_block(wide, _address(target, into[i]) + at, a)
-            _write_block(wide, _address(target, into[i + 1]) + at, b)
-            _write_block(wide, _address(target, into[i + 2]) + at, c)
-            _write_block(wide, _address(target, into[i + 3]) + at, d)
+        _sum_four_on_vectors(wide, tables, matrix[i:], source, rows, target, into[i:])
     for i in range(grouped, len(into)):
         _sum_blocks(wide, tables, matrix[i], source, rows, target[into[i]])
 
@@ -220,6 +234,7 @@ def _add_portably(wide: bool, tables: Bytes, factors: Ints, rows: Bytes, source:
 
 _HAS_VECTORS = IS_COMPILING and WIDTH > 0
 combine_rows = _combine_on_vectors if _HAS_VECTORS else combine_portably
-# These two take aligned rows. They are quickest where `wide` is a constant.
+# These take aligned rows. They are quickest where `wide` is a constant.
 sum_rows = _sum_blocks if _HAS_VECTORS else _sum_portably
+sum_four_rows = _sum_four_on_vectors if _HAS_VECTORS else _sum_four_portably
 add_multiples = _add_blocks if _HAS_VECTORS else _add_portably

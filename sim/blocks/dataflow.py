@@ -13,7 +13,7 @@ from sim.engine.accounts import UNSOLVED
 from sim.engine.core import Core, Queue, append, take
 from sim.engine.loop import deliver, read_symbol
 from sim.engine.records import NEVER, NONE, Count, Record, Row, Table, Ticks
-from sim.engine.state import State, call, service
+from sim.engine.state import State, call, entry_point, service
 from sim.engine.storage import ZERO, Buffer, add_term, combination, hold, release, release_all
 
 SOURCE, MIXER, SINK, BLIND_SINK = range(4)  # kinds of actor; the last is a receiver that lacks rank
@@ -219,7 +219,7 @@ def arrive(flow: Dataflow, number: Row, buffer: Buffer) -> None:
             number = NONE
 
 
-@service
+@inline_kernel
 def source_symbol(flow: Dataflow, number: Row, index: Count) -> Buffer:
     """A source's symbol of the generation with this `carrying_index`."""
     if index == NONE:
@@ -258,7 +258,7 @@ def deliver_symbols(flow: Dataflow, sink: Actor, index: Count, born: Ticks) -> N
         deliver(flow.core, flow.symbols[: sink.inputs], sink.number, born, pace.session, first)
 
 
-@service
+@entry_point
 def forget(flow: Dataflow, first_input: Row, last_input: Row) -> None:
     """Empty the memory of a code whose epoch is over."""
     for number in range(first_input, last_input):

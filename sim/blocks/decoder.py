@@ -12,7 +12,7 @@ import numpy as np
 from planner.common.arrays import Bytes, Elements, Ints
 from planner.common.compilation import inline_kernel
 from planner.fields.field import Field, is_wide, log_tables
-from planner.fields.payloads import ALIGNED_BYTES, add_multiples, combine_rows
+from planner.fields.payloads import ALIGNED_BYTES, add_multiples, sum_four_rows
 from sim.engine.randomness import scrambled
 from sim.engine.records import (
     NEVER,
@@ -26,7 +26,7 @@ from sim.engine.records import (
     Table,
     numbers,
 )
-from sim.engine.state import State, service
+from sim.engine.state import State, entry_point, service
 from sim.engine.storage import (
     ZERO,
     Buffer,
@@ -44,6 +44,7 @@ from sim.engine.storage import (
     take_row,
 )
 
+_STOCKED_RANK = 8  # from which four mixtures at once take half the time of four apart
 _TINY_FIELD = 4  # elements; with so few, random coefficients need 0 too, or mixtures repeat
 
 
@@ -55,16 +56,19 @@ class DecoderRow(Record):
     parts: Count
     rank: Count
     plain: Count  # of its packets, the ones that are a symbol alone
+    stocked: Count  # mixtures that are made, and not yet sent
+    stock_rank: Count  # when they were made
 
 
 class Decoders(State):
-    """All the decoders of a run. Row n of the first five tables belongs to decoder n."""
+    """All the decoders of a run. Row n of the first six tables belongs to decoder n."""
 
     table: Table[DecoderRow]
     bases: ByteBlocks
     pivots: IntRows
     packets: IntRows  # part by part
     plain: IntRows  # for each symbol, the place of the packet that is that symbol alone, or NONE
+    stock: IntRows
     free: FreeRows
     pool: Pool
     offset: Count  # of the coefficients in a buffer that has them
@@ -88,9 +92,9 @@ class Decoders(State):
         self.pivots = self.plain = np.zeros((0, size), np.int64)
         self.packets = np.zeros((0, max(size, packets)), np.int64)
         self.symbols, self.targets = numbers(size), numbers(size)
-        self.matrix = np.zeros((size, size), np.int64)
-        self.free = FreeRows(self, "table", "bases", "pivots", "packets", "plain")
-        pool.add_terms(size + 1)
+        self.matrix, self.stock = np.zeros((size, size + 4), np.int64), np.zeros((0, 4), np.int64)
+        self.free = FreeRows(self, "table", "bases", "pivots", "packets", "plain", "stock")
+        pool.add_terms(size + 4)
 
     def with_headers(self) -> "Decoders":
         """Have each buffer hold its coefficients after its payload. None may be in use yet."""
@@ -132,21 +136,22 @@ def is_tiny(decoders: Decoders) -> bool:
 
 
 @inline_kernel
-def coefficient(decoders: Decoders, bits: np.uint64, may_be_zero: bool) -> int:
-    """An element, from the lowest 16 of some random bits."""
+def coefficient(order: int, bits: np.uint64, may_be_zero: bool) -> int:
+    """An element of a field of this order, from the lowest 16 of some random bits."""
     least = 0 if may_be_zero else 1
-    return least + (int(np.int64(bits & np.uint64(0xFFFF))) * (decoders.order - least) >> 16)
+    return least + (int(np.int64(bits & np.uint64(0xFFFF))) * (order - least) >> 16)
 
 
 @service
-def draw(decoders: Decoders, count: Count, optional: Count) -> None:
-    """Draw the pool's first so many `factors`. Only the first `optional` ones can be 0."""
-    factors, bits = decoders.pool.factors, np.uint64(0)
-    for at in range(count):
-        if at % 4 == 0:  # a draw has four coefficients' bits
-            decoders.seed += 1
-            bits = scrambled(decoders.seed)
-        factors[at], bits = coefficient(decoders, bits, at < optional), bits >> np.uint64(16)
+def draw(decoders: Decoders, factors: Ints, count: Count, optional: Count) -> None:
+    """Draw so many factors, and up to three more. Only the first `optional` ones can be 0."""
+    seed, order = decoders.seed, decoders.order
+    for at in range(0, count, 4):  # a draw has four coefficients' bits
+        bits = scrambled(seed + at)
+        for part in range(4):
+            own = bits >> np.uint64(16 * part)
+            factors[at + part] = coefficient(order, own, at + part < optional)
+    decoders.seed = seed + count
 
 
 @service
@@ -154,25 +159,28 @@ def new_decoder(decoders: Decoders, node: Row, size: Count, parts: Count) -> Row
     """One that holds nothing yet."""
     number = take_row(decoders.free)
     decoder = decoders.table[number]
-    decoder.node, decoder.size, decoder.parts, decoder.rank, decoder.plain = node, size, parts, 0, 0
+    decoder.node, decoder.size, decoder.parts, decoder.rank = node, size, parts, 0
+    decoder.plain = decoder.stocked = 0
     for symbol in range(size):
         decoders.plain[number, symbol] = NONE
     return number
 
 
-@service
+@entry_point
 def free_decoder(decoders: Decoders, number: Row) -> None:
     """Forget a decoder and its packets."""
     decoder = decoders.table[number]
     for part in range(decoder.parts):
         for at in range(part * decoder.size, part * decoder.size + decoder.rank):
             release(decoders.pool, decoders.packets[number, at])
+    for at in range(decoder.stocked):
+        release(decoders.pool, decoders.stock[number, at])
     if decoder.node != NONE:
         hold(decoders.pool, decoder.node, -decoder.rank * decoder.parts)
     give_row(decoders.free, number)
 
 
-@service
+@inline_kernel
 def lone_column(decoders: Decoders, row: Bytes, columns: Count) -> int:
     """The place of a row's only coefficient that is not 0; NONE if it has none, or more."""
     found = NONE
@@ -193,28 +201,39 @@ def reduce_row(
     A row starts with so many `columns` of coefficients. They are a ring, in which its pivot is the
     first from `first` on that is not 0.
     """
-    pool, wide, new, count = decoders.pool, decoders.wide, basis[rank], 1
+    if decoders.wide:  # each branch compiles to loops of its own, with no test inside
+        return _reduce(decoders, True, basis, pivots, rank, (columns, first))
+    return _reduce(decoders, False, basis, pivots, rank, (columns, first))
+
+
+@inline_kernel
+def _reduce(
+    decoders: Decoders,
+    wide: bool,
+    basis: ByteRows,
+    pivots: Ints,
+    rank: Count,
+    ring: tuple[int, int],
+) -> bool:
+    pool, new, count, (columns, first) = decoders.pool, basis[rank], 1, ring
     factors, rows = pool.factors, pool.operands
     factors[0], rows[0] = 1, rank
     for row in range(rank):
-        factors[count], rows[count] = element(wide, new, pivots[row]), row
-        count += factors[count] != 0
+        factor = element(wide, new, pivots[row])
+        factors[count], rows[count], count = factor, row, count + (factor != 0)
     if count > 1:
-        sum_into(pool, wide, basis, count, new)
+        sum_into(pool, wide, basis, rows[:count], new)
     pivot, left = first, columns
     while left and not element(wide, new, pivot):
         pivot, left = pivot + 1 if pivot + 1 < columns else 0, left - 1
     if not left:
         return False
     pivots[rank], factors[0], count = pivot, inverse(decoders, element(wide, new, pivot)), 0
-    sum_into(pool, wide, basis, 1, new)
+    sum_into(pool, wide, basis, rows[:1], new)
     for row in range(rank):
-        factors[row] = element(wide, basis[row], pivot)
-        count = row + 1 if factors[row] else count
-    if wide:  # each branch compiles to a loop of its own
-        add_multiples(True, pool.products, factors[:count], basis, rank)
-    else:
-        add_multiples(False, pool.products, factors[:count], basis, rank)
+        factor = element(wide, basis[row], pivot)
+        factors[row], count = factor, row + 1 if factor else count
+    add_multiples(wide, pool.products, factors[:count], basis, rank)
     return True
 
 
@@ -255,7 +274,7 @@ def absorb(decoders: Decoders, number: Row, buffer: Buffer) -> bool:
     return True
 
 
-@service
+@inline_kernel
 def as_plain(decoders: Decoders, buffer: Buffer, symbol: Count) -> Buffer:
     """Give a buffer the coefficients of one symbol alone."""
     coefficients = decoders.pool.rows[buffer, decoders.offset :]
@@ -273,7 +292,7 @@ def mix_basis(decoders: Decoders, number: Row, vector: Bytes) -> None:
     pool, rank = decoders.pool, decoders.table[number].rank
     for at in range(rank):
         pool.operands[at] = at
-    sum_into(pool, decoders.wide, decoders.bases[number], rank, vector)
+    sum_into(pool, decoders.wide, decoders.bases[number], pool.operands[:rank], vector)
 
 
 @inline_kernel
@@ -296,25 +315,48 @@ def load_factors(decoders: Decoders, vector: Bytes, first: Count, count: Count) 
 def mixture(decoders: Decoders, number: Row, part: Count) -> Buffer:
     """A new buffer with a decoder's packets, each times its entry of the pool's `factors`."""
     pool, decoder, count = decoders.pool, decoders.table[number], 0
-    factors, operands, packets = pool.factors, pool.operands, decoders.packets[number]
+    factors, operands, packets = (
+        pool.factors,
+        pool.operands,
+        decoders.packets[number, part * decoder.size :],
+    )
     for at in range(decoder.rank):
-        factors[count], operands[count] = factors[at], packets[part * decoder.size + at]
-        count += factors[count] != 0
+        factor = factors[at]
+        factors[count], operands[count], count = factor, packets[at], count + (factor != 0)
     if count == 1 and factors[0] == 1:
         return share(pool, operands[0])
     pool.terms = count
     return combination(pool, decoders.wide)
 
 
-@inline_kernel
+@service
 def recode(decoders: Decoders, number: Row, is_uniform: bool) -> Buffer:
     """A random mixture of what a decoder holds.
 
     Unless it `is_uniform`, no packet is left out; in a tiny field, at least not the newest.
+    Four are made at once, since reading the packets is what takes the time. Each then has the
+    packets mixed in that have come since, so all its factors are still its own.
     """
-    rank = decoders.table[number].rank
-    draw(decoders, rank, rank if is_uniform else (rank - 1) * is_tiny(decoders))
-    return mixture(decoders, number, 0)
+    pool, decoder, stock = decoders.pool, decoders.table[number], decoders.stock[number]
+    rank, packets = decoder.rank, decoders.packets[number]
+    if rank < _STOCKED_RANK or is_tiny(decoders):
+        draw(decoders, pool.factors, rank, rank if is_uniform else (rank - 1) * is_tiny(decoders))
+        return mixture(decoders, number, 0)
+    if not decoder.stocked:
+        for at in range(4):
+            draw(decoders, decoders.matrix[at], rank, rank * is_uniform)
+            stock[at] = new_buffer(pool)
+        _mix_four(decoders, packets[:rank], 0, stock)
+        decoder.stocked, decoder.stock_rank = 4, rank
+    decoder.stocked -= 1
+    buffer, count = stock[decoder.stocked], rank - decoder.stock_rank
+    if count:
+        draw(decoders, pool.factors, count, count * is_uniform)
+        for at in range(count):
+            pool.operands[at] = packets[decoder.stock_rank + at]
+        pool.factors[count], pool.operands[count] = 1, buffer
+        sum_into(pool, decoders.wide, pool.rows, pool.operands[: count + 1], pool.rows[buffer])
+    return int(buffer)
 
 
 @service
@@ -326,12 +368,26 @@ def decode(decoders: Decoders, number: Row, part: Count, cause: int) -> None:
     for symbol in range(size):
         place = decoders.plain[number, symbol]
         symbols[symbol] = -cause if place == NONE else share(pool, packets[place])
-    for at in range(rank):
+    for at in range(rank if decoder.plain < rank else 0):
         symbol, row = decoders.pivots[number, at], decoders.bases[number, at]
         if symbols[symbol] < ZERO and (rank == size or lone_column(decoders, row, size) != NONE):
             for packet in range(rank):
                 decoders.matrix[count, packet] = element(wide, row, size + packet)
             symbols[symbol] = decoders.targets[count] = new_buffer(pool)
             count += 1
-    targets = decoders.targets[:count]
-    combine_rows(wide, pool.products, decoders.matrix, pool.rows, packets, pool.rows, targets)
+    for at in range(0, count - count % 4, 4):
+        _mix_four(decoders, packets, at, decoders.targets[at:])
+    for at in range(count - count % 4, count):
+        for packet in range(rank):
+            pool.factors[packet] = decoders.matrix[at, packet]
+        sum_into(pool, wide, pool.rows, packets, pool.rows[decoders.targets[at]])
+
+
+@service
+def _mix_four(decoders: Decoders, packets: Ints, first: Row, targets: Ints) -> None:
+    """Fill four buffers, each with the packets times its row of the `matrix` from `first` on."""
+    tables, rows, matrix = decoders.pool.products, decoders.pool.rows, decoders.matrix[first:]
+    if decoders.wide:
+        sum_four_rows(True, tables, matrix, rows, packets, rows, targets)
+    else:
+        sum_four_rows(False, tables, matrix, rows, packets, rows, targets)

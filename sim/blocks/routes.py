@@ -192,7 +192,7 @@ def wake_route(net: Routes, index: Row) -> None:
     wake(net.core, net.routes[index].port, net.routes[index].free_at)
 
 
-@service
+@inline_kernel
 def enqueue(net: Routes, index: Row, parcel: Parcel, kind: int) -> None:
     """Let a packet wait for a route, which keeps it until it is known to have come."""
     cell = append(net.core, net.fresh[index] if kind == DATA else net.again[index])
@@ -208,7 +208,7 @@ def has_waiting(net: Routes, index: Row) -> bool:
     return net.again[index].head != NONE or net.fresh[index].head != NONE
 
 
-@service
+@inline_kernel
 def transmit_waiting(net: Routes, index: Row) -> int:
     """Send the packet that goes next, and give its kind."""
     route, kind = net.routes[index], DATA if net.again[index].head == NONE else REPAIR

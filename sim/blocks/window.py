@@ -103,7 +103,7 @@ class Windows(State):
 @inline_kernel
 def _coefficient(state: Windows, window: RepairWindow, repair: Count, packet: Count) -> int:
     bits = scrambled(window.seed + (repair << _AGE_BITS) + repair - packet)
-    return coefficient(state.decoders, bits, is_tiny(state.decoders))
+    return coefficient(state.decoders.order, bits, is_tiny(state.decoders))
 
 
 @service
@@ -171,7 +171,7 @@ def _remove(state: Windows, window: RepairWindow, at: Count) -> None:
     state.pivots[gone] = state.pivots[last]
 
 
-@service
+@inline_kernel
 def _slide(state: Windows, index: Row, is_quiet: bool) -> None:
     """Forget what no repair can use any more.
 
@@ -212,7 +212,7 @@ def _write_equation(state: Windows, index: Row, repair: Count, buffer: Buffer) -
         elif entry.owner != NONE:
             add_term(pool, factor, entry.have)
     count, pool.terms = pool.terms, 0
-    sum_into(pool, wide, pool.rows, count, new[len(new) - pool.rows.shape[1] :])
+    sum_into(pool, wide, pool.rows, pool.operands[:count], new[len(new) - pool.rows.shape[1] :])
     return True
 
 

@@ -24,7 +24,7 @@ from sim.engine.accounts import (
 )
 from sim.engine.randomness import uniform
 from sim.engine.records import NEVER, NONE, ByteRows, Count, Record, Row, Table, Ticks
-from sim.engine.state import Callback, State, call, service
+from sim.engine.state import Callback, State, call, entry_point, service
 
 DRAWS = 2048  # losses that a loss model is asked for at a time
 HORIZON = NEVER // 4  # no packet is queued beyond this tick, so that sums of times cannot overflow
@@ -84,7 +84,7 @@ class LinkTables(State):
     flush_trace: Callback
 
 
-@service
+@entry_point
 def admit_cross_traffic(channel: Channel, now: Ticks) -> None:
     """Queue the Poisson packets that have come by now. Nothing else sees them."""
     while channel.crosses_at <= now:
@@ -114,7 +114,9 @@ def serve(
         channel.losses += 1
         return DOWN, start, start
     channel.least_wait = min(channel.least_wait, start - now)
-    place = (start - now + service - 1) // service if start > now else 0
+    place = channel.peak_queue  # or less, which changes nothing and spares a division
+    if start - now > float(place) * service:
+        place = (start - now + service - 1) // service
     is_kept = waits or (links.holding and not channel.slowed)
     if (place > channel.queue and not is_kept) or start > HORIZON:
         channel.drops += 1
@@ -215,5 +217,6 @@ def cross(
 @inline_kernel
 def free_at(channel: Channel, ahead: Count) -> Ticks:
     """When at most so many packets are left in a channel, the one that is being sent included."""
-    places = min(ahead, channel.queue, HORIZON // max(channel.service, 1))
-    return channel.busy_until - places * channel.service
+    places = min(ahead, channel.queue)
+    is_near = float(places) * channel.service < HORIZON
+    return channel.busy_until - (places * channel.service if is_near else HORIZON)

@@ -11,7 +11,7 @@ from planner.common.arrays import Bytes
 from planner.common.compilation import inline_kernel
 from planner.fields.field import aligned, gather, is_wide, spread
 from sim.engine.records import ByteRows, Count, Row
-from sim.engine.state import State, service
+from sim.engine.state import State, entry_point
 from sim.engine.workload import Workload
 
 _FILLER_ROWS = 1021  # a prime, so that no generation size lines up with the repeats
@@ -63,7 +63,7 @@ def is_of_file(content: Content, session: int, symbol: int) -> bool:
     return session == 0 and symbol < content.file_symbols
 
 
-@service
+@entry_point
 def symbol_row(content: Content, session: int, symbol: int) -> Row:
     """The row with one of a session's symbols. It lasts until another symbol is asked for."""
     if is_of_file(content, session, symbol):

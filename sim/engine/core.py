@@ -14,7 +14,7 @@ from sim.engine.channels import LinkTables
 from sim.engine.content import Content
 from sim.engine.medium import Medium
 from sim.engine.records import NEVER, NONE, Count, Record, Row, Small, Table, Ticks
-from sim.engine.state import Callback, State, call, service
+from sim.engine.state import Callback, State, call, entry_point
 from sim.engine.storage import FreeRows, Pool, give_row, take_row
 
 # What a timer rings for. Those of one tick ring in this order, and then by their subjects.
@@ -127,6 +127,7 @@ class Core(State):
     until: Ticks  # of SimPy's next event
     timers: Table[Timer]  # a heap
     timer_count: Count
+    has_rung: bool  # the first, whose place the next timer takes: most steps set one that is soon
     cells: Table[Cell]
     free_cells: FreeRows
     wires: Table[Queue]
@@ -154,39 +155,41 @@ class Core(State):
 
 
 @inline_kernel
-def _rings_before(timer: Timer, time: Ticks, cause: int) -> bool:
-    return (timer.time < time) | ((timer.time == time) & (timer.cause < cause))
-
-
-@service
-def set_timer(core: Core, time: Ticks, event: int, subject: Row) -> None:
-    """Have an event ring at a time, or at once if that has passed."""
-    if core.timer_count == len(core.timers):
-        call(core.add_timers)
-    timers, at, time = core.timers, core.timer_count, max(time, core.now)
-    cause, core.timer_count = event << SUBJECT_BITS | subject, at + 1
-    while at and not _rings_before(timers[(at - 1) >> 1], time, cause):
-        parent = timers[(at - 1) >> 1]
-        timers[at].time, timers[at].cause = parent.time, parent.cause
-        at = (at - 1) >> 1
-    timers[at].time, timers[at].cause = time, cause
+def _rings_before(time: Ticks, cause: int, other_time: Ticks, other_cause: int) -> bool:
+    return time < other_time + (cause < other_cause)  # which needs no branch
 
 
 @inline_kernel
-def reset_timer(core: Core, time: Ticks) -> None:
-    """Have the soonest timer ring again at a later time, or never if that is NONE."""
+def replace_first(core: Core, time: Ticks, cause: int) -> None:
+    """Put a timer in the place of the soonest, and let it sink to where it belongs."""
     timers, count, at = core.timers, core.timer_count, 0
-    cause = timers[0].cause
-    if time == NONE:
-        core.timer_count = count = count - 1
-        time, cause = timers[count].time, timers[count].cause
     while 2 * at + 1 < count:
-        child = 2 * at + 1
-        if child + 1 < count:
-            child += _rings_before(timers[child + 1], timers[child].time, timers[child].cause)
-        if not _rings_before(timers[child], time, cause):
+        left, right = timers[2 * at + 1], timers[min(2 * at + 2, count - 1)]
+        is_right = _rings_before(right.time, right.cause, left.time, left.cause)
+        own_time = right.time if is_right else left.time
+        own_cause = right.cause if is_right else left.cause
+        if not _rings_before(own_time, own_cause, time, cause):
             break
-        timers[at].time, timers[at].cause, at = timers[child].time, timers[child].cause, child
+        timers[at].time, timers[at].cause, at = own_time, own_cause, 2 * at + 1 + is_right
+    timers[at].time, timers[at].cause = time, cause
+
+
+@entry_point
+def set_timer(core: Core, time: Ticks, event: int, subject: Row) -> None:
+    """Have an event ring at a time, or at once if that has passed."""
+    time, cause, at = max(time, core.now), event << SUBJECT_BITS | subject, core.timer_count
+    if core.has_rung:
+        core.has_rung = False
+        replace_first(core, time, cause)
+        return
+    if at == len(core.timers):
+        call(core.add_timers)
+    timers, core.timer_count = core.timers, at + 1
+    while at:
+        parent = timers[(at - 1) >> 1]
+        if _rings_before(parent.time, parent.cause, time, cause):
+            break
+        timers[at].time, timers[at].cause, at = parent.time, parent.cause, (at - 1) >> 1
     timers[at].time, timers[at].cause = time, cause
 
 

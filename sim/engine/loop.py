@@ -17,20 +17,20 @@ from sim.engine.core import (
     Source,
     append,
     due,
-    reset_timer,
+    replace_first,
     set_timer,
     take,
 )
 from sim.engine.medium import radiate, receive
 from sim.engine.records import NONE, Count, Row, Ticks
-from sim.engine.state import call, service
+from sim.engine.state import call, entry_point, service
 from sim.engine.storage import ZERO, Buffer, copy_bytes, new_buffer, release, starts_with
 
 FREE = -1  # the size of feedback that is ideal. It takes its port's delay, and nothing else.
 _LOOKS = 4  # in a period, at a source that is held back: it costs an eighth of a period on average
 
 
-@service
+@entry_point
 def advance(core: Core, steps: Count) -> bool:
     """Ring the timers that are due before `core.until`, but at most so many. Were that all?"""
     for _ in range(steps):
@@ -39,20 +39,27 @@ def advance(core: Core, steps: Count) -> bool:
         memory = core.pool.memory[core.pool.touched]  # only what outlasts a step has had to wait
         memory.peak = max(memory.peak, memory.held)
         core.now, cause = core.timers[0].time, core.timers[0].cause
-        event, subject = cause >> SUBJECT_BITS, cause & (1 << SUBJECT_BITS) - 1
+        event, subject, again = cause >> SUBJECT_BITS, cause & (1 << SUBJECT_BITS) - 1, NONE
         if event == ARRIVAL:
             wire = core.wires[subject]
-            cell = take(core, wire)
-            reset_timer(core, NONE if wire.head == NONE else core.cells[wire.head].time)
+            cell, core.has_rung = take(core, wire), wire.head == NONE
+            if wire.head != NONE:
+                replace_first(core, core.cells[wire.head].time, cause)
             _arrive(core, cell)
-            continue
-        # A source's timer can stay first in the heap meanwhile, since no other rings before it.
-        reset_timer(core, _open(core, core.sources[subject]) if event == SOURCE_DUE else NONE)
-        if event == PORT_READY:
-            core.ports[subject].is_woken = False
+        elif event == SOURCE_DUE:  # its timer can stay first meanwhile: no other rings before it
+            again = _open(core, core.sources[subject])
+            core.has_rung = again == NONE
+        elif event == PORT_READY:
+            core.has_rung, core.ports[subject].is_woken = True, False
             call(core.on_ready, core.ports[subject].owner)
-        elif event != SOURCE_DUE:
+        else:
+            core.has_rung = True
             call(core.on_timer, event, subject)
+        if core.has_rung:
+            core.has_rung, core.timer_count = False, core.timer_count - 1
+            again, cause = core.timers[core.timer_count].time, core.timers[core.timer_count].cause
+        if again != NONE:
+            replace_first(core, again, cause)
     return False
 
 
@@ -168,7 +175,7 @@ def read_symbol(core: Core, session: int, symbol: Count) -> Buffer:
     return buffer
 
 
-@service
+@entry_point
 def deliver(core: Core, buffers: Ints, sink: Row, born: Ticks, session: int, first: Count) -> None:
     """Compare buffers with a session's symbols from `first` on, count them, and release them."""
     content, good, wrong, cause = core.content, 0, 0, ARRIVES
@@ -187,7 +194,7 @@ def deliver(core: Core, buffers: Ints, sink: Row, born: Ticks, session: int, fir
     row.good, row.wrong, row.lost = good, wrong, len(buffers) - good - wrong
 
 
-@service
+@entry_point
 def give_up(core: Core, sink: Row, born: Ticks, first: Count, symbols: Count, cause: int) -> None:
     """Count symbols as lost to a fate or, if that is ARRIVES, as no longer meant for a sink."""
     row = _new_delivery(core, sink, born, first, symbols, cause)

@@ -25,12 +25,13 @@ from numba import extending, types
 from numba.core import cgutils
 
 from planner.common.arrays import Bytes, Elements, Ints
-from planner.common.compilation import IS_COMPILING, tight_kernel
+from planner.common.compilation import IS_COMPILING, compiled_apart
 from sim.engine.records import Record, Table, appended, dtype_of
 
 Callback = Callable[..., None]  # a method in Python, which kernels call with whole numbers
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _WORD = ir.IntType(64)
+_PAIR = types.UniTuple(types.int64, 2)
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, None: types.none}
 _ELEMENTS = {Bytes: np.uint8, Elements: np.uint16, Ints: np.int64}
 
@@ -42,6 +43,16 @@ class StateType(types.Type):
         self.fields = fields
         layout = str([(field, at, str(kind)) for field, (at, kind) in fields.items()])
         super().__init__(f"{name}_{zlib.crc32(layout.encode()):x}")
+
+
+class _ArrayType(types.Array):
+    """A contiguous array that takes no index below 0, which is far quicker to compile and to run."""
+
+    def __init__(self, dtype: Any, ndim: int, layout: str = "C") -> None:
+        super().__init__(dtype, ndim, layout, name=f"table({dtype}, {ndim}, {layout})")
+
+    def copy(self, dtype: Any = None, ndim: int | None = None, layout: Any = None, **_: Any) -> Any:
+        return _ArrayType(dtype or self.dtype, ndim or self.ndim, layout or self.layout)
 
 
 class _HookType(types.Type):
@@ -61,9 +72,9 @@ def _type_of(annotation: Any) -> Any:
     if annotation in _SCALARS:
         return _SCALARS[annotation]
     if origin is Table:
-        return types.Array(numba.from_dtype(dtype_of(parts[0])), 1, "C")
+        return _ArrayType(numba.from_dtype(dtype_of(parts[0])), 1, "C")
     if annotation in _ELEMENTS:
-        return types.Array(numba.from_dtype(_ELEMENTS[annotation]), 1, "C")
+        return _ArrayType(numba.from_dtype(_ELEMENTS[annotation]), 1, "C")
     if origin is Annotated:
         return _type_of(parts[0]).copy(ndim=parts[1])
     if issubclass(annotation, State):
@@ -78,7 +89,7 @@ class State:
     """Tables, numbers, hooks and other states, which kernels reach through one pointer.
 
     A direct subclass declares them, a typed field a line. Tables start empty. Its own subclasses
-    add what only Python needs. Python may replace a table even while a kernel runs, in a `Callback`,
+    add what only Python needs. Python may replace a table, but no inner state, even while a kernel runs, in a `Callback`,
     so no kernel keeps a row of a growing table across a call that can add one.
     """
 
@@ -203,6 +214,9 @@ class WordsModel(extending.models.PrimitiveModel):
         super().__init__(manager, kind, _WORD.as_pointer())
 
 
+extending.register_model(_ArrayType)(extending.models.ArrayModel)
+
+
 @extending.unbox(StateType)
 def _unbox(_: StateType, state: Any, c: Any) -> Any:
     number = c.pyapi.object_getattr_string(state, "address")
@@ -230,25 +244,59 @@ def _read_field(context: Any, builder: Any, state: StateType, words: Any, name: 
     model = context.data_model_manager[kind]
     if isinstance(kind, _HookType):
         return _word(builder, words, at)
+    if isinstance(kind, StateType):
+        inner = builder.load(_word(builder, words, at, _WORD.as_pointer()))
+        inner.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return inner
     if not isinstance(kind, types.Array):
         return model.load_from_data_pointer(
             builder, _word(builder, words, at, model.get_data_type())
         )
     shape = [builder.load(_word(builder, words, at + 1 + axis)) for axis in range(kind.ndim)]
-    element = context.get_data_type(kind.dtype)
-    steps = [_WORD(context.get_abi_sizeof(element))]
-    for length in reversed(shape):
+    data = builder.load(_word(builder, words, at, context.get_data_type(kind.dtype).as_pointer()))
+    return _array(context, builder, kind, data, shape)
+
+
+def _array(context: Any, builder: Any, kind: _ArrayType, data: Any, shape: Sequence[Any]) -> Any:
+    steps = [_WORD(numba.np.numpy_support.as_dtype(kind.dtype).itemsize)]
+    for length in reversed(shape[1:]):
         steps.insert(0, builder.mul(steps[0], length))
-    parts = {
-        "data": builder.load(_word(builder, words, at, element.as_pointer())),
-        "itemsize": steps[-1],
-        "shape": cgutils.pack_array(builder, shape),
-        "strides": cgutils.pack_array(builder, steps[1:]),
-    }
-    array = model.get_value_type()(None)
-    for part, value in parts.items():
-        array = model.set(builder, array, value, part)
+    model = context.data_model_manager[kind]
+    array = model.set(builder, model.get_value_type()(None), data, "data")
+    array = model.set(builder, array, steps[-1], "itemsize")
+    for name, values in (("shape", shape), ("strides", steps)):
+        array = model.set(builder, array, cgutils.pack_array(builder, values), name)
     return array
+
+
+def _locate(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, list[Any]]:
+    """Where `array[index]` starts, and the axes that are left."""
+    (kind, index, *_), offset = signature.args, _WORD(0)
+    model, is_one = context.data_model_manager[kind], isinstance(index, types.Integer)
+    places = [(args[1], index)] if is_one else zip(cgutils.unpack_tuple(builder, args[1]), index)
+    shape = cgutils.unpack_tuple(builder, model.get(builder, args[0], "shape"))
+    given = [context.cast(builder, place, own, types.int64) for place, own in places]
+    for axis, length in enumerate(shape):
+        place = given[axis] if axis < len(given) else _WORD(0)
+        offset = builder.add(builder.mul(offset, length), place) if axis else place
+    return builder.gep(model.get(builder, args[0], "data"), [offset]), shape[len(given) :]
+
+
+@extending.lower_builtin(operator.getitem, _ArrayType, types.Integer)
+@extending.lower_builtin(operator.getitem, _ArrayType, _PAIR)
+def _read_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    (place, shape), kind = _locate(context, builder, signature, args), signature.return_type
+    if shape:
+        return _array(context, builder, kind, place, shape)
+    return context.data_model_manager[kind].load_from_data_pointer(builder, place)
+
+
+@extending.lower_builtin(operator.setitem, _ArrayType, types.Integer, types.Any)
+@extending.lower_builtin(operator.setitem, _ArrayType, _PAIR, types.Any)
+def _write_item(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    kind, (place, _) = signature.args[0].dtype, _locate(context, builder, signature, args)
+    value = context.cast(builder, args[2], signature.args[2], kind)
+    builder.store(context.data_model_manager[kind].as_data(builder, value), place)
 
 
 @extending.lower_setattr_generic(StateType)
@@ -319,8 +367,9 @@ def words_named(builder: Any, name: str) -> Any:
 class _Service:
     """Its callers find two words under its name: its code and, until that is there, `link`."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], is_entry: bool) -> None:
         update_wrapper(self, function)
+        self._is_entry = is_entry
         *arguments, result = map(_type_of, inspect.get_annotations(function).values())
         self._function, self._signature, self._linker = function, result(*arguments), self.link
         self._name = f"{function.__module__}.{function.__qualname__}"
@@ -330,9 +379,10 @@ class _Service:
 
     @cached_property
     def _compiled(self) -> Any:
-        return compiled_for(tight_kernel(self._function), self._signature)
+        return compiled_for(compiled_apart(self._function, self._is_entry), self._signature)
 
     def __call__(self, *args: Any) -> Any:
+        assert self._is_entry, self._name
         return self._compiled.entry_point(*args)
 
     def link(self, as_hook: Any = None) -> int:
@@ -362,5 +412,11 @@ def address_of(compiled: Any) -> int:
 
 def service(function: _Function) -> _Function:
     """Compile a function by itself, once for all its callers. Its annotations are its signature."""
-    compiled: Any = _Service(function) if IS_COMPILING else function
+    compiled: Any = _Service(function, is_entry=False) if IS_COMPILING else function
+    return compiled
+
+
+def entry_point(function: _Function) -> _Function:
+    """A `service` that Python can call too."""
+    compiled: Any = _Service(function, is_entry=True) if IS_COMPILING else function
     return compiled

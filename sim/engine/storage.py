@@ -18,7 +18,7 @@ from planner.fields.field import Field, nibble_tables
 from planner.fields.payloads import sum_rows
 from sim.engine.accounts import Memory
 from sim.engine.records import ByteRows, Count, Row, Small, Table, numbers
-from sim.engine.state import Callback, State, call, service
+from sim.engine.state import Callback, State, call, entry_point, service
 
 Buffer = int
 ZERO = 0  # the buffer of zeros, which is not counted
@@ -149,7 +149,7 @@ def release(pool: Pool, buffer: Buffer) -> None:
             give_row(pool.free, buffer)
 
 
-@service
+@entry_point
 def release_all(pool: Pool, buffers: Ints) -> None:
     """Give up a reference to each of some buffers."""
     for at in range(len(buffers)):
@@ -177,17 +177,17 @@ def add_term(pool: Pool, factor: int, buffer: Buffer) -> None:
 def combination(pool: Pool, wide: bool) -> Buffer:
     """A new buffer with the sum of the terms so far. Their `operands` can still be read."""
     result, count, pool.terms = new_buffer(pool), pool.terms, 0
-    sum_into(pool, wide, pool.rows, count, pool.rows[result])
+    sum_into(pool, wide, pool.rows, pool.operands[:count], pool.rows[result])
     return result
 
 
 @service
-def sum_into(pool: Pool, wide: bool, source: ByteRows, count: Count, target: Bytes) -> None:
-    """Sum so many terms, whose `operands` are rows of `source`."""
+def sum_into(pool: Pool, wide: bool, source: ByteRows, rows: Ints, target: Bytes) -> None:
+    """Sum some rows, each times its entry of the pool's `factors`."""
     if wide:  # each branch compiles to a loop of its own, with no test inside
-        sum_rows(True, pool.products, pool.factors, source, pool.operands[:count], target)
+        sum_rows(True, pool.products, pool.factors, source, rows, target)
     else:
-        sum_rows(False, pool.products, pool.factors, source, pool.operands[:count], target)
+        sum_rows(False, pool.products, pool.factors, source, rows, target)
 
 
 @inline_kernel

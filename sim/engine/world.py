@@ -41,7 +41,7 @@ from sim.engine.loop import advance, send
 from sim.engine.meter import Meter
 from sim.engine.options import SimulationOptions
 from sim.engine.records import NEVER, Count, Row, Table, Ticks
-from sim.engine.state import service
+from sim.engine.state import entry_point
 from sim.engine.storage import Buffer, FreeRows, Pool, longer
 from sim.engine.workload import Demand, Workload
 
@@ -259,7 +259,7 @@ class World(Core):
         self.add(timers=Timer.table(longer(count, Timer.dtype.itemsize) - count))
 
 
-@service
+@entry_point
 def send_for_python(core: Core, port: Row, packet: Frame) -> None:
     """`send`, as Python can call it."""
     send(core, port, packet)

@@ -88,7 +88,7 @@ def _locate(shape: BlockShape, index: Count) -> tuple[Count, Count, Count]:
 @inline_kernel
 def _coefficient(decoders: Decoders, shape: BlockShape, index: Count, place: Count) -> int:
     bits = scrambled(shape.seed + (index << _PLACE_BITS) + place)
-    return coefficient(decoders, bits, is_tiny(decoders))
+    return coefficient(decoders.order, bits, is_tiny(decoders))
 
 
 @service

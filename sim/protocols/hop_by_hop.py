@@ -77,8 +77,8 @@ def _accept(hops: Hops, entry: Entry, buffer: Buffer) -> bool:
     """Take in the packet that an entry of the log stands for, unless it has come before."""
     flow, pool, actor = hops.flow, hops.net.core.pool, hops.flow.actors[entry.owner]
     stream = hops.streams[actor.way]
-    slots = hops.slots[stream.first_slot :]
-    if entry.generation < actor.passed or slots[entry.generation % stream.ring] != _EMPTY:
+    slots, place = hops.slots[stream.first_slot :], entry.generation % stream.ring
+    if entry.generation < actor.passed or slots[place] != _EMPTY:
         release(pool, buffer)
         return False
     for at in range(stream.first_copy, stream.first_copy + stream.copies):
@@ -87,11 +87,16 @@ def _accept(hops: Hops, entry: Entry, buffer: Buffer) -> bool:
         release(pool, buffer)
         buffer = ZERO
     hold(pool, actor.node, int(buffer > ZERO))
-    slots[entry.generation % stream.ring] = buffer
-    while slots[actor.passed % stream.ring] != _EMPTY:
-        buffer, slots[actor.passed % stream.ring] = slots[actor.passed % stream.ring], _EMPTY
+    slots[place] = buffer
+    is_next = entry.generation == actor.passed
+    while is_next and slots[place] != _EMPTY:
+        buffer, slots[place] = slots[place], _EMPTY
+        place = place + 1 if place + 1 < stream.ring else 0
         hold(pool, actor.node, -int(buffer > ZERO))
-        arrive(flow, entry.owner, buffer)
+        if actor.consumers:
+            arrive(flow, entry.owner, buffer)
+        else:
+            actor.passed += 1
     return True
 
 

@@ -5,7 +5,7 @@ from sim.engine.accounts import DATA, POLL, REPAIR, REPORT, REQUEST, Frame
 from sim.engine.core import set_timer
 from sim.engine.loop import send
 from sim.engine.records import NEVER, NONE, Count, Row, Ticks
-from sim.engine.state import call, service
+from sim.engine.state import call, entry_point, service
 from sim.engine.storage import ZERO, give_row, take_row
 from sim.protocols.gossip.generations import absorb_piece, open_generation, play, take_over
 from sim.protocols.gossip.reports import (
@@ -148,7 +148,7 @@ def _send_burst(swarm: Swarm, connection: Connection) -> None:
         send(core, connection.port, packet)
 
 
-@service
+@inline_kernel
 def _is_wanted(swarm: Swarm, transfer: Transfer) -> bool:
     """As far as its sender knows."""
     connection, generation = swarm.connections[transfer.connection], transfer.generation
@@ -321,7 +321,7 @@ def _on_timer(swarm: Swarm, event: int, subject: Row) -> None:
         miss_report(swarm, subject)
 
 
-@service
+@entry_point
 def adapt(swarm: Swarm, node: Row) -> None:
     """Have a node act on an event that has touched it."""
     for session in range(len(swarm.sessions)):

@@ -34,7 +34,7 @@ _REPORTS_A_TRIP = 8  # more would make a neighbour's knowledge little fresher
 _REPORTS_SHARE = 0.02  # of a link, at most, where reports are packets
 
 
-@service
+@inline_kernel
 def plan_report(swarm: Swarm, way: Row, session: Row, at_once: bool) -> None:
     """See that a report goes over a connection."""
     contact, now = contact_of(swarm, swarm.connections[way], session), swarm.core.now
@@ -44,7 +44,7 @@ def plan_report(swarm: Swarm, way: Row, session: Row, at_once: bool) -> None:
         set_timer(swarm.core, time, REPORT_DUE, way * len(swarm.sessions) + session)
 
 
-@service
+@inline_kernel
 def note_news(swarm: Swarm, way: Row, session: Row, generation: Count) -> None:
     """Have the next report over a connection speak of a generation."""
     connection, slot = swarm.connections[way], slot_of(swarm, session, generation)
@@ -54,7 +54,7 @@ def note_news(swarm: Swarm, way: Row, session: Row, generation: Count) -> None:
     contact.last_news = max(contact.last_news, generation)
 
 
-@service
+@inline_kernel
 def announce(swarm: Swarm, node: Row, session: Row, generation: Count, at_once: bool) -> None:
     """A node's rank has risen. It has more for its neighbours, and they have less for it."""
     way = swarm.nodes[node].first_connection

@@ -309,7 +309,7 @@ def is_silent(swarm: Swarm, connection: Row) -> bool:
     return max(both[0].silence, both[1].silence) > _MOST_SILENCE
 
 
-@service
+@inline_kernel
 def send_control(swarm: Swarm, way: Row, packet: Frame) -> None:
     """Send a report, or a transfer's poll or request. An ideal one takes only the links' delay."""
     ledger = swarm.core.links.ledgers[packet.session]
@@ -322,7 +322,7 @@ def send_control(swarm: Swarm, way: Row, packet: Frame) -> None:
     send(swarm.core, swarm.connections[way].port, sent)
 
 
-@service
+@inline_kernel
 def give_turn(swarm: Swarm, number: Row, time: Ticks) -> None:
     """Ask a node for a packet at this time, or once its upload is free."""
     node = swarm.nodes[number]

@@ -69,7 +69,7 @@ def _make_mixture(swarm: Swarm, transfer: Row, row: Row, view: Row) -> None:
     pieces, rank = swarm.generations[row % len(swarm.generations)].pieces, holding.rank
     swarm.transfers[transfer].index = NONE
     while True:
-        draw(decoders, rank, rank)
+        draw(decoders, decoders.pool.factors, rank, rank)
         if rank == pieces:
             for at in range(pieces):
                 set_element(decoders.wide, vector, at, decoders.pool.factors[at])
@@ -170,7 +170,7 @@ def spread_of(swarm: Swarm, connection: Connection, session: Row) -> float:
     return SPREAD + (SPREAD_PER_TRIP * 2 * connection.delay / period if period else 0.0)
 
 
-@service
+@inline_kernel
 def choose(swarm: Swarm, connection: Connection, session: Row) -> Choice:
     """The most urgent generation of a session, on one connection."""
     contact, own = contact_of(swarm, connection, session), swarm.sessions[session]
@@ -180,12 +180,14 @@ def choose(swarm: Swarm, connection: Connection, session: Row) -> Choice:
     if has_feedback and not own.is_message and _is_congested(connection, contact):
         return Choice(best, least, retry_at)
     senders, patience = _senders(swarm, connection), timeout(connection)
-    for number in range(max(contact.wanted_from, contact.whole_until, own.oldest), newest + 1):
+    first = max(contact.wanted_from, contact.whole_until, own.oldest)
+    slot = slot_of(swarm, session, first) - 1
+    for number in range(first, newest + 1):
         # With no feedback nothing says when a generation is done, so its age cannot count.
         age = newest - number if has_feedback else 0
         if -age >= least:
             break
-        slot = slot_of(swarm, session, number)
+        slot = slot + 1 if slot + 1 < own.first_slot + own.slots else own.first_slot
         at, generation = holding_row(swarm, connection.tail, slot), swarm.generations[slot]
         holding, pieces = swarm.holdings[at], generation.pieces
         if not holding.rank:

@@ -7,7 +7,7 @@ from sim.engine.core import set_timer
 from sim.engine.loop import deliver, read_symbol, send, wake
 from sim.engine.randomness import GOLDEN
 from sim.engine.records import NONE, Count, Row, Ticks
-from sim.engine.state import service
+from sim.engine.state import entry_point, service
 from sim.engine.storage import ZERO, Buffer, release
 from sim.protocols.radio.state import (
     TURN,
@@ -42,7 +42,7 @@ def _queue(state: RadioTables, lane: Lane, generation: Count, row: Row) -> None:
         wake(state.core, station.port, state.core.now)
 
 
-@service
+@inline_kernel
 def _assign(state: RadioTables, number: Row, generation: Count, row: Row) -> None:
     """Give a place's credit to the lane that is furthest behind its share."""
     place = state.places[number]
@@ -63,7 +63,7 @@ def _origin_of(state: RadioTables, epoch: EpochRow, generation: Count, symbol: C
     return state.origins[at]
 
 
-@service
+@inline_kernel
 def _ask_sources(state: RadioTables, epoch: EpochRow, own: Count, number: Count) -> None:
     """Start a credit for each dimension that a target lacks, beyond those that are under way."""
     row, target = row_of(epoch, number), state.targets[epoch.first_target + own]
@@ -83,7 +83,7 @@ def _ask_sources(state: RadioTables, epoch: EpochRow, own: Count, number: Count)
             _assign(state, place, number, row)
 
 
-@service
+@inline_kernel
 def _close_one(state: RadioTables, epoch: EpochRow, number: Count) -> None:
     """One of a generation's credits or receivers is done. After the last, all nodes forget it."""
     generation = generation_of(state, epoch, number)
@@ -95,7 +95,7 @@ def _close_one(state: RadioTables, epoch: EpochRow, number: Count) -> None:
         epoch.unfinished, state.unfinished = epoch.unfinished - 1, state.unfinished - 1
 
 
-@service
+@inline_kernel
 def _decode_if_whole(state: RadioTables, holder: Holder, number: Count) -> None:
     epoch = state.epochs[holder.epoch]
     row = row_of(epoch, number)
@@ -146,7 +146,7 @@ def open_next(state: RadioTables, own_row: Row, index: Count, _: Ticks) -> bool:
     return True
 
 
-@service
+@entry_point
 def resume(state: RadioTables, epoch: EpochRow) -> None:
     """Take up what an earlier plan left unfinished. Each place's count is the credits it kept."""
     for number in range(max(epoch.base - epoch.ring, 0), epoch.base):

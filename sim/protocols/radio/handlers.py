@@ -27,7 +27,7 @@ from sim.protocols.radio.state import (
 )
 
 
-@service
+@inline_kernel
 def _choose_packet(state: RadioTables, station: Station) -> Buffer:
     """A packet of the oldest generation in which a station has a credit; ZERO if it has none."""
     born, decoders = NEVER, state.decoders

@@ -205,7 +205,7 @@ def _plain_packet(state: RlncTables, epoch: Row, generation: Count, symbol: int)
     return as_plain(state.decoders, read_symbol(state.core, pace.session, number), symbol)
 
 
-@service
+@inline_kernel
 def _enter(state: RlncTables, number: Row, generation: Count) -> None:
     """Make a coder a place for a generation, unless it has had one."""
     coder = state.coders[number]
@@ -268,7 +268,7 @@ def _remind(state: RlncTables, index: Row, generation: Count) -> None:
     wake_route(state.net, index)
 
 
-@service
+@inline_kernel
 def _release_packets(state: RlncTables, coder: Coder, generation: Count) -> None:
     """Let each of a coder's routes send the packets whose needs are now met."""
     for at in range(coder.first_out, coder.first_out + coder.outs):
@@ -351,7 +351,7 @@ def _standing(state: RlncTables, coder: Coder, generation: Count) -> int:
     return _LACKING if state.net.has_feedback and not slot.cause else _SETTLED
 
 
-@service
+@inline_kernel
 def _review(state: RlncTables, number: Row, generation: Count) -> None:
     """Have a coder ask or deliver, if a generation now calls for it."""
     core, coder = state.core, state.coders[number]
@@ -383,7 +383,7 @@ def _next_lacking(state: RlncTables, slot: Slot) -> int:
     return NONE
 
 
-@service
+@inline_kernel
 def _ask(state: RlncTables, number: Row) -> None:
     """Send one request that is due, and set the timer for the next."""
     coder, now, again = state.coders[number], state.core.now, NEVER

@@ -15,11 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.common.arrays import Floats, Ints, Mask
-from planner.common.compilation import kernel
+from planner.common.compilation import inline_kernel
 from planner.streams.dependencies import component_labels
 from planner.streams.streams import Streams
 from sim.engine.randomness import GOLDEN
-from sim.engine.records import NONE, Count, Record, Row, Table, starts
+from sim.engine.records import NONE, Count, IntRows, Record, Row, Table, numbers, starts
+from sim.engine.state import State, entry_point, service
 
 
 class Paths(NamedTuple):
@@ -74,10 +75,10 @@ def find_quotas(streams: Streams, size: int, latency: Floats) -> Quotas:
     patterns, played, chain = symbols // math.gcd(symbols, size), [], 0.0
     for pattern in range(patterns):
         planned = paths.order[(pattern * size + np.arange(size)) % symbols]
-        blank = Claim.table(paths.first_claim[-1]), Journey.table(len(streams.paths) * size)
-        packets, needs, time = _play(paths, planned, latency, *blank)
-        played.append((packets + np.array([pattern * len(latency), 0, 0]), needs))
-        chain = max(chain, time)
+        _play(game := _Game(paths, planned, latency))
+        packets = game.packets[: game.made] + np.array([pattern * len(latency), 0, 0])
+        played.append((packets, game.needs[: game.needed].copy()))
+        chain = max(chain, game.journeys["arrives"].max())
     quotas, plain, counts = np.concatenate([packets for packets, _ in played]).T
     needs, order = np.concatenate([needs for _, needs in played]), np.argsort(quotas, kind="stable")
     moved = np.repeat(starts(counts)[order] - starts(counts[order]), counts[order])
@@ -109,6 +110,7 @@ class Journey(Record):
     is_mixed: bool  # whether it has shared a packet with another symbol
     came_by: Row = NONE  # the route
     came_as: Count = NONE  # that route's packets up to the one that brought it
+    arrives: float
 
 
 class Claim(Record):
@@ -120,121 +122,158 @@ class Claim(Record):
     tail: Row = NONE
 
 
-@kernel
-def _lacking(paths: Paths, claims: Table[Claim], route: int) -> tuple[int, bool]:
-    """A claim that needs the most from a route and has nothing waiting, and whether any waits."""
-    most, lacking, waiting = 0, NONE, False
-    for claim in range(paths.first_claim[route], paths.first_claim[route + 1]):
-        waiting |= claims[claim].head != NONE
-        if claims[claim].due > most:
-            most, lacking = claims[claim].due, NONE
-        if claims[claim].due == most and claims[claim].head == NONE:
-            lacking = claim
-    return lacking, waiting
+class Played(Record):
+    """How far a route has got."""
+
+    first_claim: Row
+    end_claim: Row
+    latency: float
+    leaves: float  # its latest packet
+    sent: Count
+    early: Count  # of those, the ones that could not wait
+    waits_for: Row = NONE  # a route, while a cycle is sought
 
 
-@kernel
-def _line_up(paths: Paths, claims: Table[Claim], journeys: Table[Journey], journey: int) -> int:
-    """Let a symbol wait for the next route of its path, and give that; NONE at the path's end."""
-    step = journeys[journey].step
-    if step == journeys[journey].end:
-        return NONE
-    claim = paths.claims[step]
-    if claims[claim].head == NONE:
-        claims[claim].head = journey
-    else:
-        journeys[claims[claim].tail].next = journey
-    claims[claim].tail, journeys[journey].next = journey, NONE
-    return paths.routes[step]
+class _Game(State):
+    """One generation, played on paper. `packets` are (route, plain, needs), and so many `needs`."""
+
+    size: Count
+    step_routes: Ints
+    step_claims: Ints
+    journeys: Table[Journey]  # receiver by receiver
+    claims: Table[Claim]
+    routes: Table[Played]
+    pending: Ints  # a stack of the routes that may be able to send
+    height: Count
+    taken: Ints
+    packets: IntRows
+    made: Count
+    needs: IntRows
+    needed: Count
+
+    def __init__(self, paths: Paths, planned: Ints, latency: Floats) -> None:
+        super().__init__(size=len(planned), step_routes=paths.routes, step_claims=paths.claims)
+        own = (np.arange(0, len(paths.first) - 1, len(paths.order))[:, None] + planned).ravel()
+        first, lengths = paths.first[own], np.diff(paths.first)[own]
+        self.journeys = Journey.table(len(own), step=first, end=first + lengths)
+        claims = paths.claims[
+            np.repeat(first - starts(lengths), lengths) + np.arange(lengths.sum())
+        ]
+        due = np.bincount(claims, minlength=paths.first_claim[-1])
+        self.claims = Claim.table(len(due), due=due)
+        self.claims["receiver"][claims] = np.repeat(np.arange(len(own)) // self.size, lengths)
+        ends = {"first_claim": paths.first_claim[:-1], "end_claim": paths.first_claim[1:]}
+        self.routes = Played.table(len(latency), latency=latency, **ends)
+        self.pending, self.taken = numbers(2 * len(claims)), numbers(len(own))
+        self.packets, self.needs = (np.zeros((len(claims), each), np.int64) for each in (3, 2))
 
 
-@kernel
-def _deadlocked(
-    paths: Paths, claims: Table[Claim], journeys: Table[Journey], size: int, early: Ints
-) -> int:
-    """Of some routes that wait for one another, the one that loses least by sending early."""
-    route, trail = NONE, np.full(len(early), NONE)
-    for journey in range(len(journeys)):
-        if journeys[journey].step < journeys[journey].end:
-            route = paths.routes[journeys[journey].step]
-    while route != NONE and trail[route] == NONE:
-        claim = _lacking(paths, claims, route)[0]
-        for journey in range(size * claims[claim].receiver, size * (claims[claim].receiver + 1)):
-            for step in range(journeys[journey].step, journeys[journey].end):
-                if paths.claims[step] == claim and trail[route] == NONE:
-                    trail[route] = paths.routes[journeys[journey].step]
-        route = trail[route]
-    best, least, on = route, np.inf, route
+@inline_kernel
+def _lacking(game: _Game, route: Played) -> Row:
+    """A claim that needs the most from a route, and has nothing waiting."""
+    most, lacking = 0, NONE
+    for at in range(route.first_claim, route.end_claim):
+        claim = game.claims[at]
+        if claim.due > most:
+            most, lacking = claim.due, NONE
+        if claim.due == most and claim.head == NONE:
+            lacking = at
+    return lacking
+
+
+@inline_kernel
+def _line_up(game: _Game, number: Row, is_first: bool) -> None:
+    """Let a symbol wait for the next route of its path, if there is one."""
+    journey = game.journeys[number]
+    if journey.step < journey.end:
+        claim, route = game.claims[game.step_claims[journey.step]], game.step_routes[journey.step]
+        if claim.head == NONE:
+            claim.head = number
+        else:
+            game.journeys[claim.tail].next = number
+        claim.tail, journey.next = number, NONE
+        if is_first or game.pending[game.height - 1] != route:
+            game.pending[game.height], game.height = route, game.height + 1
+
+
+@service
+def _deadlocked(game: _Game, route: Row) -> Row:
+    """Of the routes on the cycle that one waits for, that which loses least by sending early."""
+    for at in range(len(game.routes)):
+        game.routes[at].waits_for = NONE
+    while game.routes[route].waits_for == NONE:
+        own = game.routes[route]
+        claim = _lacking(game, own)
+        first = game.size * game.claims[claim].receiver
+        for at in range(first, first + game.size):
+            for step in range(game.journeys[at].step, game.journeys[at].end):
+                if game.step_claims[step] == claim and own.waits_for == NONE:
+                    own.waits_for = game.step_routes[game.journeys[at].step]
+        route = own.waits_for
+    best, least, on = route, math.inf, route
     while on != NONE:
-        quota = 0
-        for claim in range(paths.first_claim[on], paths.first_claim[on + 1]):
-            quota = max(quota, claims[claim].due)
-        if (early[on] + 1) / quota < least:
-            best, least = on, (early[on] + 1) / quota
-        on = NONE if trail[on] == route else trail[on]
+        own, quota = game.routes[on], 0
+        for claim in range(own.first_claim, own.end_claim):
+            quota = max(quota, game.claims[claim].due)
+        if (own.early + 1) / quota < least:
+            best, least = on, (own.early + 1) / quota
+        on = NONE if own.waits_for == route else own.waits_for
+    game.routes[best].early += 1
     return best
 
 
-@kernel
-def _play(
-    paths: Paths, planned: Ints, latency: Floats, claims: Table[Claim], journeys: Table[Journey]
-) -> tuple[Ints, Ints, float]:
-    """One generation's packets as (route, plain, needs), those needs, and when the last comes."""
-    size, symbols = len(planned), len(paths.order)
-    steps = 0
-    for journey in range(len(journeys)):
-        path = journey // size * symbols + planned[journey % size]
-        journeys[journey].step, journeys[journey].end = paths.first[path], paths.first[path + 1]
-        for step in range(paths.first[path], paths.first[path + 1]):
-            claims[paths.claims[step]].due += 1
-            claims[paths.claims[step]].receiver = journey // size
-            steps += 1
-    packets, needs = np.zeros((steps, 3), np.int64), np.zeros((steps, 2), np.int64)
-    sent, early = np.zeros(len(latency), np.int64), np.zeros(len(latency), np.int64)
-    leaves, arrives = np.zeros(len(latency)), np.zeros(len(journeys))
-    pending, made, needed, started = [NONE], 0, 0, 0
+@inline_kernel
+def _send(game: _Game, number: Row) -> None:
+    """Take the first journey of each of a route's claims a step further, in one packet."""
+    route, count, first, plain = game.routes[number], 0, game.needed, game.size
+    for at in range(route.first_claim, route.end_claim):
+        claim = game.claims[at]
+        if claim.head != NONE:
+            journey, symbol = game.journeys[claim.head], claim.head % game.size
+            game.taken[count], count = claim.head, count + 1
+            claim.head, claim.due = journey.next, claim.due - 1
+            route.leaves = max(route.leaves, journey.arrives)
+            is_alone = not journey.is_mixed and (plain == game.size or plain == symbol)
+            plain = symbol if is_alone else NONE
+    route.sent += 1
+    game.pending[game.height], game.height = number, game.height + 1
+    for taken in range(count):
+        journey, at = game.journeys[game.taken[taken]], first
+        while at < game.needed and game.needs[at, 0] != journey.came_by:
+            at += 1
+        game.needs[at, 0], game.needs[at, 1] = (
+            journey.came_by,
+            max(game.needs[at, 1], journey.came_as),
+        )
+        game.needed = max(game.needed, at + 1)
+        journey.came_by, journey.came_as, journey.is_mixed = number, route.sent, plain == NONE
+        journey.step, journey.arrives = journey.step + 1, route.leaves + route.latency
+        _line_up(game, game.taken[taken], False)
+    packet, game.made = game.packets[game.made], game.made + 1
+    packet[0], packet[1], packet[2] = number, plain, game.needed - first
+
+
+@entry_point
+def _play(game: _Game) -> None:
+    """Start the symbols one by one, and send whatever can be sent."""
+    started = 0
     while True:
-        if pending:
-            route = pending.pop()
-            if route == NONE or _lacking(paths, claims, route) != (NONE, True):
+        route = NONE
+        if game.height:
+            game.height -= 1
+            route = game.pending[game.height]
+            if _lacking(game, game.routes[route]) != NONE:
                 continue
-        elif started < size:
-            for journey in range(started, len(journeys), size):
-                pending.append(_line_up(paths, claims, journeys, journey))
+        elif started < game.size:
+            for at in range(started, len(game.journeys), game.size):
+                _line_up(game, at, True)
             started += 1
             continue
         else:
-            route = _deadlocked(paths, claims, journeys, size, early)
+            for at in range(len(game.journeys)):
+                if game.journeys[at].step < game.journeys[at].end:
+                    route = game.step_routes[game.journeys[at].step]
             if route == NONE:
-                return packets[:made].copy(), needs[:needed].copy(), arrives.max()
-            early[route] += 1
-        taken, first, plain = [0][:0], needed, size
-        for claim in range(paths.first_claim[route], paths.first_claim[route + 1]):
-            journey = claims[claim].head
-            if journey != NONE:
-                claims[claim].head, claims[claim].due = (
-                    journeys[journey].next,
-                    claims[claim].due - 1,
-                )
-                taken.append(journey)
-                leaves[route] = max(leaves[route], arrives[journey])
-        for journey in taken:
-            is_alone = not journeys[journey].is_mixed and plain in (size, journey % size)
-            plain = journey % size if is_alone else NONE
-        sent[route] += 1
-        pending.append(route)
-        for journey in taken:
-            came_by, at = journeys[journey].came_by, first
-            journeys[journey].is_mixed = plain == NONE
-            while at < needed and needs[at, 0] != came_by:
-                at += 1
-            needs[at, 0], needs[at, 1] = came_by, max(needs[at, 1], journeys[journey].came_as)
-            needed = max(needed, at + 1)
-            journeys[journey].came_by, journeys[journey].came_as = route, sent[route]
-            journeys[journey].step += 1
-            arrives[journey] = leaves[route] + latency[route]
-            onward = _line_up(paths, claims, journeys, journey)
-            if onward != pending[-1]:
-                pending.append(onward)
-        packets[made, 0], packets[made, 1], packets[made, 2] = route, plain, needed - first
-        made += 1
+                return
+            route = _deadlocked(game, route)
+        _send(game, route)
