@@ -75,6 +75,7 @@ def make_schedule(setup: Setup, starts: Sequence[float], file: bytes | None = No
         setup.header_size,
         setup.options.seed,
         file or b"",
+        _memory(setup),
     )
     delay = max((each.delay for own in offers for each in own.values()), default=0.0)
     scales = not is_open or len(starts) > 1 or likely < _BY_DELAY * delay
@@ -112,6 +113,10 @@ def _computing(setup: Setup, offers: Offers) -> float:
     return hops * setup.seconds_per_hop * max(setup.packet_size / _TIMED_BYTES, 1)
 
 
+def _memory(setup: Setup) -> float:
+    return max(sum(each.memory for each in own.values()) for own in setup.offers)
+
+
 def _cost(setup: Setup, edges: Sequence[float], scales: bool) -> RunCost:
     spans = [(edges[n + 1] - edges[n], _streams(setup, n)) for n in range(len(setup.offers))]
     has_streams = any(own for _, own in spans)
@@ -121,7 +126,7 @@ def _cost(setup: Setup, edges: Sequence[float], scales: bool) -> RunCost:
     return RunCost(
         sum(length * each.hops for length, own in spans for each in own.values()),
         sum(length * _computing(setup, own) for length, own in spans),
-        max(sum(each.memory for each in own.values()) for own in setup.offers),
+        _memory(setup),
         scales,
         has_streams,
     )

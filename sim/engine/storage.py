@@ -23,6 +23,7 @@ from sim.engine.state import Callback, State, call, entry_point, service
 Buffer = int
 ZERO = 0  # the buffer of zeros, which is not counted
 _LEAST_BYTES = 1 << 16  # that tables grow by, so that small ones do not grow at every step
+_AMPLE = 2.5  # times a guess at the pool's size: a pool that is copied takes twice its memory
 _CACHE_LINE = 64
 
 
@@ -100,9 +101,11 @@ class Pool(State):
     memory: Table[Memory]
     touched: Row  # the last node to be given a packet to hold
 
-    def __init__(self, field: Field, width: int, nodes: int = 1) -> None:
+    def __init__(self, field: Field, width: int, nodes: int = 1, expected: float = 0) -> None:
+        """Room is kept for some times the `expected` bytes, which takes no memory until used."""
         super().__init__(memory=Memory.table(nodes), on_full=self.add_terms)
         self.field, self.products, self._fields = field, nibble_tables(field).copy(), {field: 0}
+        self._expected = expected
         self.set_width(width)
 
     def set_width(self, width: int) -> None:
@@ -110,7 +113,7 @@ class Pool(State):
         self.rows, self.references = np.zeros((1, width), np.uint8), np.zeros(1, np.int32)
         self.free = FreeRows(self, "rows", "references")
         self.free.made = 1
-        self.free.grow()
+        self.free.grow(int(_AMPLE * self._expected / width))
 
     def products_of(self, field: Field) -> Row:
         """The row of `products` for a field's 0. That of the pool's own field is the first."""

@@ -79,6 +79,7 @@ class Workload:
     field: one whose layout of payloads suits all the coding of the run.
     packet_size, header_size: the bytes of a packet's payload, and of all its headers.
     file: what the first session sends before its stream of seeded bytes.
+    memory: a guess at the bytes that are under way at a time, which only spares some copying.
     """
 
     phases: Sequence[PhaseLoad]
@@ -89,6 +90,7 @@ class Workload:
     header_size: int
     seed: int
     file: bytes = b""
+    memory: float = 0.0
 
     @cached_property
     def sessions(self) -> dict[str, int]:

@@ -117,7 +117,7 @@ class World(Core):
         self.links = Links(workload, options, taps.trace, lambda: world.now)
         self.content = Content(workload)
         self.medium, nodes = self.links.medium, len(self.links.network.nodes)
-        self.pool = Pool(workload.field, self.content.rows.shape[1], nodes)
+        self.pool = Pool(workload.field, self.content.rows.shape[1], nodes, workload.memory)
         self.wires, self.free_cells = Queue.table(len(self.links.channels)), FreeRows(self, "cells")
         self.add_timers, self.count_deliveries = self._add_timers, self.flush
         self.copy_out, self.tell_python = self._copy_out, self._tell_python

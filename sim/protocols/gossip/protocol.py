@@ -94,7 +94,8 @@ class Gossip(Setup):
         batch = 8 * shape.symbols * (self.packet_size + shape.header) / plan.optimal_rate
         if shape.is_message:
             batch = _SLOWER * (delay + batch * (1 + hops / min(self._pieces, shape.symbols)))
-            latency, memory = batch, float(self._held(shape, hosts) * self.packet_size)
+            copies = 1 if self._strategy.expansion == 1 else hosts  # plain pieces are the source's
+            latency, memory = batch, float(shape.symbols * copies * self.packet_size)
             if memory > MAX_BYTES_IN_FLIGHT:
                 raise InputError(
                     f"{hosts:,} nodes that each code {format_size(size)} need more than the limit "
@@ -112,14 +113,6 @@ class Gossip(Setup):
             latency=latency,
             memory=memory / (2 if shape.is_message else 1),  # its pool is not copied as it grows
             delay=delay,
-        )
-
-    def _held(self, shape: Shape, hosts: int) -> int:
-        """The packets of a message that nodes hold at once. Plain ones are all the source's."""
-        return (
-            shape.symbols * (1 if self._strategy.expansion == 1 else hosts)
-            if shape.is_message
-            else 0
         )
 
     @property
@@ -143,11 +136,6 @@ class Gossip(Setup):
         return str(self.options.method)
 
     def traffic(self, world: World) -> Traffic:
-        # The pool is made whole at once, since copying it as it grows would double its memory.
-        hosts = max(map(_hosts, self.plans))
-        world.pool.free.grow(
-            max(self._held(e, hosts) + 4 * e.symbols for e in self.shapes.values())
-        )
         return GossipTraffic(world, self.options, self.shapes, self._pieces)
 
 

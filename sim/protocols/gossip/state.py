@@ -18,7 +18,7 @@ from sim.blocks.decoder import Decoders
 from sim.engine.accounts import REPORT, Frame
 from sim.engine.core import FIRST_OWN_EVENT, Core, set_timer
 from sim.engine.loop import FREE, send
-from sim.engine.records import NEVER, NONE, ByteRows, Count, Record, Row, Table, Ticks
+from sim.engine.records import NEVER, NONE, ByteRows, Count, Record, Row, Small, Table, Ticks
 from sim.engine.state import State, service
 from sim.engine.storage import ZERO, FreeRows, clear_bytes
 
@@ -139,19 +139,19 @@ class Contact(Record):
 
 
 class View(Record):
-    """One generation on one connection. The middle four are what the neighbour has reported."""
+    """One generation on one connection. The neighbour has reported `rank` and the next three."""
 
     generation: Count
-    sent: Count  # pieces
-    offered_rank: Count  # the node's own, when it sent the last
-    rank: Count
-    confirmed: Count  # pieces that it received from here
-    useful: Count  # of those, the ones that raised its rank
-    covered: Count  # dimensions of ours that it is known to have, besides those that it sent
-    rose_at: Ticks  # when its rank was last heard to rise
-    received: Count  # these three are the same for what came from it
-    gained: Count
-    covers: Count
+    rose_at: Ticks  # when the neighbour's rank was last heard to rise
+    sent: Small  # pieces
+    offered_rank: Small  # the node's own, when it sent the last
+    rank: Small
+    confirmed: Small  # pieces that it received from here
+    useful: Small  # of those, the ones that raised its rank
+    covered: Small  # dimensions of ours that it is known to have, besides those that it sent
+    received: Small  # these three are the same for what came from it
+    gained: Small
+    covers: Small
     has_news: bool
 
 

@@ -196,9 +196,14 @@ def choose(swarm: Swarm, connection: Connection, session: Row) -> Choice:
         view = swarm.views[row]
         if view.rank == pieces and number == max(contact.whole_until, contact.wanted_from):
             contact.whole_until = number + 1
-        if view.rank == pieces or not call(swarm.may_be_new, at, row):
+        flying = view.sent - view.confirmed
+        # The level is at least this, which spares working out the rest for most generations.
+        floor = (view.useful + flying) * senders + (0 if own.is_message else view.rank)
+        if view.rank == pieces or spread * floor >= (least + age) * (pieces + 1):
             continue
-        flying, dither = view.sent - view.confirmed, _dither(connection, number)
+        if not call(swarm.may_be_new, at, row):
+            continue
+        dither = _dither(connection, number)
         allowance = _allowance(view, pieces, own.is_message) if has_feedback else float(NEVER)
         if flying and flying >= allowance:
             continue
