@@ -1,4 +1,6 @@
+from .decoder import Decoder as Decoder
 from .engine.loss import GilbertElliott as GilbertElliott
+from .engine.options import Handlers as Handlers
 from .engine.options import SimulationOptions as SimulationOptions
 from .limit_search import find_limit as find_limit
 from .protocols.custom.node import Node as Node

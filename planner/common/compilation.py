@@ -1,5 +1,6 @@
 """The decorators for loops that numba compiles. A kernel may call others, but not itself."""
 
+import secrets
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
@@ -33,15 +34,23 @@ def compiled_apart(function: Function, for_python: bool) -> Function:
     return _compile(function, _nrt=False, error_model="numpy", no_cpython_wrapper=not for_python)
 
 
+def users_kernel(function: Function, digest: bytes | None) -> Function:
+    """A user's function, with its indices checked. It is kept only if its code has a digest."""
+    compiled = _compile(function, digest, boundscheck=True, no_cpython_wrapper=True)
+    function.__qualname__ += (digest or secrets.token_bytes(8))[:8].hex()  # for its symbol
+    return compiled
+
+
 def in_python(function: Function) -> Function:
     """A kernel as plain Python, for a call that is too rare to be worth compiling."""
     return getattr(function, "py_func", function)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, digest: bytes | None = b"", **options: Any) -> Function:
     if not IS_COMPILING:
         return function
     compiled: Any = dispatcher(function, {"nopython": True, "no_cfunc_wrapper": True, **options})
     with suppress(RuntimeError, OSError):  # with no folder or no source, every run compiles anew
-        compiled._cache = KernelCache(function)
+        if digest is not None:
+            compiled._cache = KernelCache(function, digest)
     return compiled

@@ -24,11 +24,11 @@ _IMPORT = re.compile(rb"^[ \t]*(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MUL
 
 
 class KernelCache(FunctionCache):
-    """The cache of one kernel."""
+    """The cache of one kernel. The `digest` is of whatever else its code depends on."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], digest: bytes) -> None:
         super().__init__(function)
-        stamp = _digest_of_sources(function.__module__)
+        stamp = _digest_of_sources(function.__module__) + digest
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:

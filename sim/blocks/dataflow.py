@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 from planner.common.arrays import Ints
 from planner.common.compilation import inline_kernel
-from sim.engine.accounts import UNSOLVED
+from sim.engine.accounts import DATA, UNSOLVED, Frame
 from sim.engine.core import Core, Queue, append, take
-from sim.engine.loop import deliver, read_symbol
+from sim.engine.loop import deliver, read_symbol, send
 from sim.engine.records import NEVER, NONE, Count, Record, Row, Table, Ticks
 from sim.engine.state import State, call, entry_point, service
 from sim.engine.storage import ZERO, Buffer, add_term, combination, hold, release, release_all
@@ -75,7 +75,8 @@ class Input(Record):
 class Dataflow(State):
     """The actors, and the stages at their ends, which a protocol provides.
 
-    carry(actor, generation, buffer): takes a packet along the actor's `way`, and then to `arrive`.
+    carry(actor, generation, buffer): takes a packet along the actor's `way`, and gives True. If it
+        is not bound, that way is a port.
     collect(sink, generation, index): takes its `symbols`, of the generation with that index.
     """
 
@@ -88,7 +89,7 @@ class Dataflow(State):
     ready: Table[Row]  # a stack of the actors that have all their inputs
     ready_count: Count
     symbols: Ints
-    carry: Callable[[Row, Count, Buffer], None]
+    carry: Callable[[Row, Count, Buffer], bool]
     collect: Callable[[Row, Count, Count], None]
 
 
@@ -194,8 +195,16 @@ def _gather(flow: Dataflow, number: Row) -> None:
     call(flow.collect, number, generation, index)
 
 
-@service
-def arrive(flow: Dataflow, number: Row, buffer: Buffer) -> None:
+@inline_kernel
+def send_along(flow: Dataflow, number: Row, generation: Count, buffer: Buffer, kind: int) -> None:
+    """Send a stream's packet, or its erasure."""
+    core, actor = flow.core, flow.actors[number]
+    session, size = core.paces[actor.pace].session, core.links.packet_bytes * (buffer >= ZERO)
+    send(core, actor.way, Frame(kind, session, actor.number, generation, size, buffer, number, 0))
+
+
+@inline_kernel
+def fire(flow: Dataflow, number: Row, buffer: Buffer) -> None:
     """An actor's next packet has reached its node. Fire all the actors that this makes ready."""
     while True:
         if number != NONE:
@@ -215,8 +224,15 @@ def arrive(flow: Dataflow, number: Row, buffer: Buffer) -> None:
         actor.fired, actor.listed, actor.missing = actor.fired + 1, False, actor.missing + 1
         _supply(flow, number)  # which lists it again, if its next generation is there already
         if actor.way != NONE:
-            call(flow.carry, number, actor.fired - 1, buffer)
+            if not call(flow.carry, number, actor.fired - 1, buffer):
+                send_along(flow, number, actor.fired - 1, buffer, DATA)
             number = NONE
+
+
+@service
+def arrive(flow: Dataflow, number: Row, buffer: Buffer) -> None:
+    """`fire`, compiled once for those who call it less often."""
+    fire(flow, number, buffer)
 
 
 @inline_kernel

@@ -154,7 +154,7 @@ def draw(decoders: Decoders, factors: Ints, count: Count, optional: Count) -> No
     decoders.seed = seed + count
 
 
-@service
+@entry_point
 def new_decoder(decoders: Decoders, node: Row, size: Count, parts: Count) -> Row:
     """One that holds nothing yet."""
     number = take_row(decoders.free)
@@ -237,7 +237,7 @@ def _reduce(
     return True
 
 
-@service
+@inline_kernel
 def raise_rank(decoders: Decoders, number: Row, vector: Bytes) -> bool:
     """Take in a packet's coefficients, if they are new. The caller then puts it in `packets`."""
     decoder, wide = decoders.table[number], decoders.wide
@@ -264,7 +264,7 @@ def raise_rank(decoders: Decoders, number: Row, vector: Bytes) -> bool:
     return bool(is_new)
 
 
-@service
+@entry_point
 def absorb(decoders: Decoders, number: Row, buffer: Buffer) -> bool:
     """Keep a packet that has its coefficients with it, if it is new, and otherwise release it."""
     if not raise_rank(decoders, number, decoders.pool.rows[buffer, decoders.offset :]):
@@ -311,7 +311,7 @@ def load_factors(decoders: Decoders, vector: Bytes, first: Count, count: Count) 
         factors[at] = element(wide, vector, first + at)
 
 
-@service
+@entry_point
 def mixture(decoders: Decoders, number: Row, part: Count) -> Buffer:
     """A new buffer with a decoder's packets, each times its entry of the pool's `factors`."""
     pool, decoder, count = decoders.pool, decoders.table[number], 0
@@ -359,7 +359,7 @@ def recode(decoders: Decoders, number: Row, is_uniform: bool) -> Buffer:
     return int(buffer)
 
 
-@service
+@entry_point
 def decode(decoders: Decoders, number: Row, part: Count, cause: int) -> None:
     """Put in `symbols` a buffer for each that is determined, and for the others an erasure."""
     pool, decoder, wide, count = decoders.pool, decoders.table[number], decoders.wide, 0

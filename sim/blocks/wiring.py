@@ -132,7 +132,7 @@ class FixedCode(Dataflow, EpochCarrier):
             return int((actors["passed"][actors["consumers"] > 0] < total).sum()) or None
 
         latency = world.ticks(epoch.timing.latency)
-        if (yield from world.outlast(lacking, latency, lambda _: not world.timer_count)):
+        if (yield from world.outlast(lacking, latency, lambda _: not world.is_moving)):
             forget(self, wired.inputs.start, wired.inputs.stop)
 
 

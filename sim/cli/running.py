@@ -1,5 +1,6 @@
 """The `run` command."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -24,11 +25,12 @@ def run(
         bool, option("--realistic", None, "Add headers, jitter and the like.")
     ] = False,
     details: Annotated[bool, option("--details", None, "Show delays, links and more.")] = False,
+    protocol: Annotated[Path | None, option("--protocol", "FILE.py", "Run your own.")] = None,
 ) -> None:
     """Plan, simulate, and check the decoded rate and bytes."""
     from sim.cli import inputs, terminal
 
-    inputs.check_outputs([report, trace, series, save], [given.name, send])
+    inputs.check_outputs([report, trace, series, save], [given.name, send, protocol])
     if realistic:
         given = replace(given, settings=["simulation.realistic=true", *(given.settings or ())])
     scenario, saved = inputs.load(given)
@@ -40,13 +42,20 @@ def run(
     from sim.running import prepare, run_plans
 
     said: list[str] = []
+    guard: AbstractContextManager[None] = nullcontext()
+    if protocol:
+        from sim.protocols.custom.compiling import ProtocolFile, blaming
+
+        file = ProtocolFile.read(protocol)
+        scenario = replace(scenario, simulation=file.options(scenario.simulation))
+        guard = blaming([file.path])
 
     def warn_once(note: str) -> None:
         if note not in said:
             said.append(note)
             terminal.warn(note)
 
-    with terminal.progress_bar() as progress:
+    with guard, terminal.progress_bar() as progress:
         with located(given.name):
             _, plans = prepare(saved or scenario, scenario.simulation, progress)
             limit = search_limit(scenario, plans, progress) if find_limit else None

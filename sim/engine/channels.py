@@ -115,7 +115,7 @@ def serve(
         return DOWN, start, start
     channel.least_wait = min(channel.least_wait, start - now)
     place = channel.peak_queue  # or less, which changes nothing and spares a division
-    if start - now > float(place) * service:
+    if start > now and start - now > float(place) * service:
         place = (start - now + service - 1) // service
     is_kept = waits or (links.holding and not channel.slowed)
     if (place > channel.queue and not is_kept) or start > HORIZON:

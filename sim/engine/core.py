@@ -23,6 +23,7 @@ PORT_READY = 1  # a port that was woken is asked for a packet
 ARRIVAL = 2  # a packet comes off the wire that is the subject
 FIRST_OWN_EVENT = 3  # a protocol numbers its own from here
 SUBJECT_BITS = 48
+SUBJECTS = (1 << SUBJECT_BITS) - 1
 
 
 class Timer(Record):
@@ -127,7 +128,8 @@ class Core(State):
     until: Ticks  # of SimPy's next event
     timers: Table[Timer]  # a heap
     timer_count: Count
-    has_rung: bool  # the first, whose place the next timer takes: most steps set one that is soon
+    soon: Table[Timer]  # a few of this tick and the next, the first last. Most timers are such.
+    soon_count: Count
     cells: Table[Cell]
     free_cells: FreeRows
     wires: Table[Queue]
@@ -160,9 +162,28 @@ def _rings_before(time: Ticks, cause: int, other_time: Ticks, other_cause: int) 
 
 
 @inline_kernel
-def replace_first(core: Core, time: Ticks, cause: int) -> None:
-    """Put a timer in the place of the soonest, and let it sink to where it belongs."""
+def next_timer(core: Core) -> tuple[Ticks, int]:
+    """The time and the cause of the soonest. The time is NEVER if there is none."""
+    time, cause = (core.timers[0].time, core.timers[0].cause) if core.timer_count else (NEVER, 0)
+    if core.soon_count:
+        soon = core.soon[core.soon_count - 1]
+        if _rings_before(soon.time, soon.cause, time, cause):
+            return soon.time, soon.cause
+    return time, cause
+
+
+@inline_kernel
+def reset_timer(core: Core, cause: int, time: Ticks) -> None:
+    """Have the soonest timer, which has this cause, ring again at a time; never if that is NONE."""
     timers, count, at = core.timers, core.timer_count, 0
+    if not count or timers[0].cause != cause or timers[0].time != core.now:
+        core.soon_count -= 1
+        if time != NONE:
+            set_timer(core, time, cause >> SUBJECT_BITS, cause & SUBJECTS)
+        return
+    if time == NONE:
+        core.timer_count = count - 1
+        count, time, cause = count - 1, timers[count - 1].time, timers[count - 1].cause
     while 2 * at + 1 < count:
         left, right = timers[2 * at + 1], timers[min(2 * at + 2, count - 1)]
         is_right = _rings_before(right.time, right.cause, left.time, left.cause)
@@ -178,9 +199,11 @@ def replace_first(core: Core, time: Ticks, cause: int) -> None:
 def set_timer(core: Core, time: Ticks, event: int, subject: Row) -> None:
     """Have an event ring at a time, or at once if that has passed."""
     time, cause, at = max(time, core.now), event << SUBJECT_BITS | subject, core.timer_count
-    if core.has_rung:
-        core.has_rung = False
-        replace_first(core, time, cause)
+    if time <= core.now + 1 and core.soon_count < len(core.soon):
+        soon, at, core.soon_count = core.soon, core.soon_count, core.soon_count + 1
+        while at and _rings_before(soon[at - 1].time, soon[at - 1].cause, time, cause):
+            soon[at].time, soon[at].cause, at = soon[at - 1].time, soon[at - 1].cause, at - 1
+        soon[at].time, soon[at].cause = time, cause
         return
     if at == len(core.timers):
         call(core.add_timers)

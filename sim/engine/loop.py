@@ -12,12 +12,14 @@ from sim.engine.core import (
     PORT_READY,
     SOURCE_DUE,
     SUBJECT_BITS,
+    SUBJECTS,
     Cell,
     Core,
     Source,
     append,
     due,
-    replace_first,
+    next_timer,
+    reset_timer,
     set_timer,
     take,
 )
@@ -34,32 +36,27 @@ _LOOKS = 4  # in a period, at a source that is held back: it costs an eighth of 
 def advance(core: Core, steps: Count) -> bool:
     """Ring the timers that are due before `core.until`, but at most so many. Were that all?"""
     for _ in range(steps):
-        if not core.timer_count or core.timers[0].time >= core.until:
+        time, cause = next_timer(core)
+        if time >= core.until:
             return True
         memory = core.pool.memory[core.pool.touched]  # only what outlasts a step has had to wait
-        memory.peak = max(memory.peak, memory.held)
-        core.now, cause = core.timers[0].time, core.timers[0].cause
-        event, subject, again = cause >> SUBJECT_BITS, cause & (1 << SUBJECT_BITS) - 1, NONE
+        core.now, memory.peak = time, max(memory.peak, memory.held)
+        event, subject = cause >> SUBJECT_BITS, cause & SUBJECTS
         if event == ARRIVAL:
             wire = core.wires[subject]
-            cell, core.has_rung = take(core, wire), wire.head == NONE
-            if wire.head != NONE:
-                replace_first(core, core.cells[wire.head].time, cause)
+            cell = take(core, wire)
+            reset_timer(core, cause, NONE if wire.head == NONE else core.cells[wire.head].time)
             _arrive(core, cell)
-        elif event == SOURCE_DUE:  # its timer can stay first meanwhile: no other rings before it
-            again = _open(core, core.sources[subject])
-            core.has_rung = again == NONE
-        elif event == PORT_READY:
-            core.has_rung, core.ports[subject].is_woken = True, False
+            continue
+        # A source's timer can stay the soonest meanwhile, since no other rings before it.
+        reset_timer(
+            core, cause, _open(core, core.sources[subject]) if event == SOURCE_DUE else NONE
+        )
+        if event == PORT_READY:
+            core.ports[subject].is_woken = False
             call(core.on_ready, core.ports[subject].owner)
-        else:
-            core.has_rung = True
+        elif event != SOURCE_DUE:
             call(core.on_timer, event, subject)
-        if core.has_rung:
-            core.has_rung, core.timer_count = False, core.timer_count - 1
-            again, cause = core.timers[core.timer_count].time, core.timers[core.timer_count].cause
-        if again != NONE:
-            replace_first(core, again, cause)
     return False
 
 

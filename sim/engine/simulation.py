@@ -70,7 +70,7 @@ class Simulation:
         At the end, `look` may give a later one in seconds. The run then goes on, and asks again.
         """
         self.world.clock.process(self._follow_phases(look))
-        with np.errstate(over="ignore"):  # random numbers wrap round, also in plain Python
+        with self.world.guard(), np.errstate(over="ignore"):  # as random numbers do wrap round
             self.world.run()
             self._take_stock(is_over=True)
         self.logs[-1] = self._log()

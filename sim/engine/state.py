@@ -352,15 +352,8 @@ if IS_COMPILING:
     call = extending.intrinsic(_call_hook)
 
 
-def shared_words(name: str, *values: int) -> Any:
-    """Words that compiled code finds by `words_named`, in whichever process it is loaded."""
-    words = (ctypes.c_int64 * len(values))(*values)
-    binding.add_symbol(name, ctypes.addressof(words))
-    return words
-
-
 def words_named(builder: Any, name: str) -> Any:
-    """A pointer to some `shared_words`."""
+    """A pointer to the words that a symbol stands for, in whichever process the code is loaded."""
     return builder.module.globals.get(name) or ir.GlobalVariable(builder.module, _WORD, name)
 
 
@@ -373,7 +366,8 @@ class _Service:
         *arguments, result = map(_type_of, inspect.get_annotations(function).values())
         self._function, self._signature, self._linker = function, result(*arguments), self.link
         self._name = f"{function.__module__}.{function.__qualname__}"
-        self._words = shared_words(self._name, 0, id(self._linker))
+        self._words = (ctypes.c_int64 * 2)(0, id(self._linker))
+        binding.add_symbol(self._name, ctypes.addressof(self._words))
         extending.type_callable(self)(lambda _: wraps(function)(lambda *_, **__: self._signature))
         extending.lower_builtin(self, *arguments)(self._emit)
 

@@ -135,6 +135,14 @@ def new_buffer(pool: Pool) -> Buffer:
     return buffer
 
 
+@entry_point
+def blank_buffer(pool: Pool) -> Buffer:
+    """A `new_buffer` of zeros, for Python to fill."""
+    buffer = new_buffer(pool)
+    clear_bytes(pool.rows[buffer])
+    return buffer
+
+
 @inline_kernel
 def share(pool: Pool, buffer: Buffer) -> Buffer:
     """Take one more reference to a buffer."""

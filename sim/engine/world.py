@@ -11,6 +11,7 @@ import math
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,6 +50,7 @@ Process = Generator[simpy.Event, Any, Any]
 PayloadTap = Callable[[str, int, Bytes], None]
 
 TRAIN = 200_000  # steps; a few hundredths of a second, so that Ctrl-C is felt at once
+_SOON = 16  # timers that are kept apart from the heap: more than most steps set
 _DELIVERIES = 1 << 13  # between two reports to the meter, which each cost some microseconds
 
 
@@ -100,13 +102,14 @@ class World(Core):
 
     phase: the number of the present one.
     end: when the sources are to stop, as things stand.
+    guard: what a protocol wants its run to be inside of, so as to word its errors.
     served: for each phase, the sinks by which each session serves its receivers then.
     """
 
     links: Links
 
     def __init__(self, workload: Workload, options: SimulationOptions, taps: Taps) -> None:
-        super().__init__(deliveries=Delivery.table(_DELIVERIES))
+        super().__init__(deliveries=Delivery.table(_DELIVERIES), soon=Timer.table(_SOON))
         self.workload, self.options, self._progress = workload, options, taps.progress
         self.clock, self.phase, self.end = simpy.Environment(), 0, workload.ticks(workload.end)
         self.ticks: Callable[[float], Ticks] = workload.ticks
@@ -125,16 +128,22 @@ class World(Core):
         self._python_ports: dict[tuple[int, ...], Row] = {}
         self._listeners: dict[int, Callable[[int], object]] = {}
         self._keys = itertools.count()
+        self.guard: Callable[[], AbstractContextManager[None]] = nullcontext
 
     @property
     def demands(self) -> Mapping[str, Demand]:
         """Those of the present phase."""
         return self.workload.phases[self.phase].demands
 
+    @property
+    def is_moving(self) -> bool:
+        """Whether any packet or timer is left."""
+        return bool(self.timer_count or self.soon_count)
+
     def run(self) -> None:
         """Go on until no timer and no event of SimPy's is left."""
         clock = self.clock
-        while (later := clock.peek()) < math.inf or self.timer_count:
+        while (later := clock.peek()) < math.inf or self.is_moving:
             self.until = int(min(later, NEVER))
             if not advance(self, TRAIN):
                 self.flush()

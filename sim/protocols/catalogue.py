@@ -6,7 +6,7 @@ from planner.codes.code import Code, Rlnc
 from planner.common.errors import InputError, some_of
 from planner.decisions import Decisions
 from planner.options import GOSSIP_METHODS, PlanOptions
-from sim.engine.options import SimulationOptions
+from sim.engine.options import Handlers, SimulationOptions
 from sim.protocols.setup import Setup
 
 
@@ -26,6 +26,10 @@ def protocol_for(plans: Sequence[Decisions], simulation: SimulationOptions) -> S
         from sim.protocols.gossip.protocol import Gossip
 
         return Gossip(plans, simulation)
+    if isinstance(simulation.protocol, Handlers):
+        from sim.protocols.custom.protocol import Compiled
+
+        return Compiled(plans, simulation)
     codes = [each.code for plan in plans for each in plan.sessions if each.code]
     repairing = {
         code.method if code.method in ("rlnc", "sliding-window", "arq") else "" for code in codes
@@ -37,7 +41,9 @@ def protocol_for(plans: Sequence[Decisions], simulation: SimulationOptions) -> S
             "generation for them all."
         )
     method = next(iter(repairing), "")
-    if simulation.report_loss and not (method and options.feedback == "packets"):
+    if simulation.report_loss and not (
+        simulation.protocol or (method and options.feedback == "packets")
+    ):
         raise InputError(
             "simulation.report_loss needs reports that can be lost. Set coding.feedback to "
             "packets, with rlnc, sliding-window or arq."

@@ -21,7 +21,14 @@ from planner.common.errors import InputError
 from planner.common.limits import MAX_GENERATION
 from planner.streams.dependencies import stream_order
 from planner.streams.streams import Term
-from sim.blocks.dataflow import Dataflow, carrying_index, deliver_symbols, emit, source_symbol
+from sim.blocks.dataflow import (
+    Dataflow,
+    carrying_index,
+    deliver_symbols,
+    emit,
+    send_along,
+    source_symbol,
+)
 from sim.blocks.decoder import (
     Decoders,
     coefficient,
@@ -42,7 +49,7 @@ from sim.engine.records import NEVER, NONE, Count, Record, Row, Table, Ticks, nu
 from sim.engine.state import State, service
 from sim.engine.storage import ZERO, Buffer, add_term, combination, release, release_all, share
 from sim.engine.world import World
-from sim.protocols.planned import Planned, PlannedCarrier, planned_timing, send_along
+from sim.protocols.planned import Planned, PlannedCarrier, planned_timing
 
 _PLACE_BITS = 16  # more than a block's generations need
 
@@ -110,11 +117,12 @@ def _encode(blocks: Blocks, number: Row, generation: Count, _: Ticks) -> bool:
 
 
 @service
-def _carry(blocks: Blocks, number: Row, generation: Count, buffer: Buffer) -> None:
+def _carry(blocks: Blocks, number: Row, generation: Count, buffer: Buffer) -> bool:
     epoch = blocks.flow.actors[number].epoch
     index = max(carrying_index(blocks.flow.epochs[epoch], generation), 0)
     _, place, size = _locate(blocks.shapes[epoch], index)
     send_along(blocks.flow, number, generation, buffer, DATA if place < size else REPAIR)
+    return True
 
 
 @service

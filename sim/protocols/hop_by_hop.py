@@ -67,9 +67,10 @@ def _on_generation(hops: Hops, source: Row, generation: Count) -> None:
 
 
 @service
-def _carry(hops: Hops, number: Row, generation: Count, buffer: Buffer) -> None:
+def _carry(hops: Hops, number: Row, generation: Count, buffer: Buffer) -> bool:
     route = hops.streams[hops.flow.actors[number].way].route
     enqueue(hops.net, route, Parcel(number, generation, 0, buffer), DATA)
+    return True
 
 
 @service

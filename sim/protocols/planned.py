@@ -6,33 +6,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from planner.codes.code import Code
-from planner.common.compilation import inline_kernel
 from planner.streams.dependencies import stream_order
-from sim.blocks.dataflow import Dataflow, arrive, deliver_symbols, open_plain
+from sim.blocks.dataflow import Dataflow, deliver_symbols, fire, open_plain
 from sim.blocks.handover import Epoch, EpochCarrier, symbol_offsets
 from sim.blocks.timing import OfferedPlan, Timing
 from sim.blocks.wiring import FixedCode, planned_code, restart_notice
-from sim.engine.accounts import DATA, Frame
+from sim.engine.accounts import Frame
 from sim.engine.core import due
-from sim.engine.loop import send
 from sim.engine.records import NONE, Count, Row
 from sim.engine.state import service
-from sim.engine.storage import ZERO, Buffer
 from sim.engine.world import World
 from sim.protocols.setup import PlanProtocol
-
-
-@inline_kernel
-def send_along(flow: Dataflow, number: Row, generation: Count, buffer: Buffer, kind: int) -> None:
-    """Send a stream's packet, or its erasure."""
-    core, actor = flow.core, flow.actors[number]
-    session, size = core.paces[actor.pace].session, core.links.packet_bytes * (buffer >= ZERO)
-    send(core, actor.way, Frame(kind, session, actor.number, generation, size, buffer, number, 0))
-
-
-@service
-def _carry(flow: Dataflow, number: Row, generation: Count, buffer: Buffer) -> None:
-    send_along(flow, number, generation, buffer, DATA)
 
 
 @service
@@ -43,7 +27,7 @@ def _collect(flow: Dataflow, number: Row, generation: Count, index: Count) -> No
 
 @service
 def _on_packet(flow: Dataflow, packet: Frame) -> None:
-    arrive(flow, packet.owner, packet.buffer)
+    fire(flow, packet.owner, packet.buffer)
 
 
 @service
@@ -57,7 +41,7 @@ class PlannedCarrier(FixedCode):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._ports: dict[tuple[int, ...], Row] = {(): NONE}
-        self.bind(self, carry=_carry, collect=_collect)
+        self.bind(self, collect=_collect)
         world.bind(self, on_generation=open_plain, on_packet=_on_packet, on_loss=_on_loss)
 
     def start(self, *epochs: Epoch) -> None:

@@ -21,9 +21,9 @@ from sim.blocks.handover import Epoch, EpochCarrier, symbol_offsets
 from sim.engine.accounts import ARRIVES, DOWN, DROPPED, LOST, SWAMPED, UNSOLVED, Frame
 from sim.engine.channels import HORIZON
 from sim.engine.loop import deliver, give_up, room_at
-from sim.engine.records import NEVER, NONE, Count, Row, Ticks, numbers
+from sim.engine.records import NEVER, NONE, Count, Row, Ticks
 from sim.engine.sessions import OpenSession, hosts_of
-from sim.engine.storage import ZERO, new_buffer
+from sim.engine.storage import ZERO, blank_buffer
 from sim.engine.world import Process, World
 from sim.protocols.custom.node import Node, Packet, hand_to
 
@@ -134,10 +134,21 @@ class SessionHost(ABC):
             self._count(receiver, payload)
 
     def _count(self, receiver: Receiver, payload: Bytes) -> None:
-        world, buffer, born = self.world, self.hosts.buffer, self.birth(receiver.expected)
+        world, buffer, born = (
+            self.world,
+            blank_buffer(self.world.pool),
+            self.birth(receiver.expected),
+        )
         row = spread(world.content.field, payload[None])[0]
-        world.pool.rows[buffer[0], : len(row)], world.pool.references[buffer[0]] = row, 2
-        deliver(world, buffer, receiver.sink, born, self.session, self._first + receiver.expected)
+        world.pool.rows[buffer, : len(row)] = row
+        deliver(
+            world,
+            np.array([buffer]),
+            receiver.sink,
+            born,
+            self.session,
+            self._first + receiver.expected,
+        )
         self.longest_delay = max(self.longest_delay, world.now - born)
         receiver.expected += 1
 
@@ -183,14 +194,10 @@ class SessionHost(ABC):
 
 
 class Hosts:
-    """What the hosts of a run share: the user's function, each node's arcs, and a buffer."""
+    """What the hosts of a run share: the user's function, and each node's arcs."""
 
     def __init__(self, world: World, protocol: Callable[[Node], Process]) -> None:
-        self.world, self.protocol, self.buffer = (
-            world,
-            protocol,
-            numbers(1) + new_buffer(world.pool),
-        )
+        self.world, self.protocol = world, protocol
         self.arcs: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
         for number, link in enumerate(world.links.network.links):
             if link.tail != link.head:

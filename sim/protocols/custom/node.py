@@ -39,7 +39,7 @@ class Packet(NamedTuple):
     sender: str | None = None
 
 
-class Host(Protocol):
+class Carrier(Protocol):
     """The engine's side of one session's nodes."""
 
     world: World
@@ -82,7 +82,7 @@ class Node:
         name: str,
         streams: Streams,
         code: Code | Rlnc | None,
-        carrier: Host,
+        carrier: Carrier,
         rng: np.random.Generator,
     ) -> None:
         self.name, self.streams, self.code, self.rng = name, streams, code, rng
@@ -201,7 +201,7 @@ class _Callbacks(list[Callable[..., None]]):
         self._on_wait()
 
 
-class Arrival(simpy.Event):
+class NextPacket(simpy.Event):
     """Its value is the next packet."""
 
     def __init__(self, inbox: "Inbox") -> None:
@@ -238,11 +238,11 @@ class Inbox:
     """`line` has the events that wait, in their order."""
 
     def __init__(self, clock: simpy.Environment) -> None:
-        self.clock, self.line, self._packets = clock, dict[Arrival, None](), deque[Any]()
+        self.clock, self.line, self._packets = clock, dict[NextPacket, None](), deque[Any]()
 
-    def get(self) -> Arrival:
+    def get(self) -> NextPacket:
         """An event for the next packet."""
-        self.line_up(arrival := Arrival(self))
+        self.line_up(arrival := NextPacket(self))
         return arrival
 
     def put(self, packet: Any) -> None:
@@ -250,7 +250,7 @@ class Inbox:
         self._packets.append(packet)
         self._hand_out()
 
-    def line_up(self, arrival: Arrival) -> None:
+    def line_up(self, arrival: NextPacket) -> None:
         """Have an event wait its turn."""
         self.line[arrival] = None
         self._hand_out()

@@ -1,7 +1,10 @@
 """A user's protocol as the engine sees it: on the plan's streams, or with no plan."""
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 from planner.codes.code import Code, Rlnc
 from planner.common.errors import InputError, some_of
@@ -9,10 +12,11 @@ from planner.decisions import Decisions
 from planner.fields.field import Field
 from sim.blocks.handover import EpochCarrier
 from sim.blocks.timing import OfferedPlan, Timing
-from sim.engine.options import SimulationOptions
+from sim.engine.options import Handlers, SimulationOptions
 from sim.engine.simulation import Traffic
 from sim.engine.workload import Offer
 from sim.engine.world import World
+from sim.protocols.custom.handlers import NUMBER_BYTES, HandlerTraffic
 from sim.protocols.custom.host import CustomCarrier, UnplannedTraffic
 from sim.protocols.planned import planned_timing
 from sim.protocols.setup import PlanProtocol, Setup
@@ -39,7 +43,7 @@ class Custom(PlanProtocol):
         return planned_timing(offer)
 
     def carrier(self, world: World) -> EpochCarrier:
-        assert self.simulation.protocol
+        assert callable(self.simulation.protocol)
         return CustomCarrier(world, self.simulation.protocol)
 
 
@@ -48,8 +52,12 @@ class Unplanned(Setup):
 
     seconds_per_hop = _SECONDS_PER_HOP
 
-    def __init__(self, plans: Sequence[Decisions], simulation: SimulationOptions) -> None:
-        super().__init__(plans, simulation, Field(8))
+    symbols = 1  # that are offered at a time
+
+    def __init__(
+        self, plans: Sequence[Decisions], simulation: SimulationOptions, k: int = 8
+    ) -> None:
+        super().__init__(plans, simulation, Field(k))
         if simulation.replan_delay:
             raise InputError(
                 "simulation.replan_delay is the wait for a new plan, and follows_plan=False has "
@@ -72,8 +80,9 @@ class Unplanned(Setup):
         period = 8 * (self.packet_size + self.header_size) / (optimum * self.simulation.load)
         delay, nodes = self._longest_delay, len(plan.network.nodes)
         rate = 8 * self.packet_size / period
+        batch = self.symbols * period
         return Offer(
-            rate=rate, batch=period, hops=nodes / period, latency=delay + period, delay=delay
+            rate=rate, batch=batch, hops=nodes / period, latency=delay + batch, delay=delay
         )
 
     @cached_property
@@ -89,8 +98,45 @@ class Unplanned(Setup):
         return None
 
     def traffic(self, world: World) -> Traffic:
-        assert self.simulation.protocol
+        assert callable(self.simulation.protocol)
         return UnplannedTraffic(world, self.simulation.protocol)
+
+
+class Compiled(Unplanned):
+    """`Handlers`. Those that follow a plan are told its flows, and do with them as they like."""
+
+    seconds_per_hop = 3e-6
+    sends_reports = True
+
+    def __init__(self, plans: Sequence[Decisions], simulation: SimulationOptions) -> None:
+        super().__init__(plans, simulation, plans[0].options.field or 8)
+        self._handlers, self.symbols = cast(Handlers, simulation.protocol), self.options.generation
+        self.header_size += NUMBER_BYTES + math.ceil(self.symbols * self.field.k / 8)
+
+    def _offer(self, plan: Decisions, optimum: float) -> Offer:
+        held = len(plan.network.nodes) * self._handlers.window * self.symbols
+        return replace(super()._offer(plan, optimum), memory=held * self.packet_size)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        window = (
+            f"Nodes forget a generation as the one {self._handlers.window:,} later starts. Sources "
+            "wait with that while a member still lacks the first, and ranks in it still rise."
+        )
+        return *super().assumptions, window
+
+    def traffic(self, world: World) -> Traffic:
+        shares = [
+            {
+                each.session.name: {
+                    arc: rate / each.optimal_rate for arc, rate in each.load.items()
+                }
+                for each in plan.sessions
+                if each.load
+            }
+            for plan in self.plans
+        ]
+        return HandlerTraffic(world, self._handlers, self.symbols, shares)
 
 
 def _require_no_routers(plan: Decisions) -> None:

@@ -258,7 +258,7 @@ def _settle_lane(state: RadioTables, lane_row: Row, number: Count) -> None:
             _hand_over(state, lane_row, at, number)
 
 
-@service
+@inline_kernel
 def settle(state: RadioTables, station: Station) -> None:
     """A station knows who heard its packet: send the credits after it."""
     outlet = state.outlets[station.outlet]
