@@ -36,14 +36,25 @@ class Decoder:
     def add(self, coefficients: ArrayLike, payload: Bytes) -> bool:
         """Take in a packet. True if that raised the rank."""
         vector, field = np.asarray(coefficients), self.field
-        require(vector.shape == (self.symbols,), "The coefficients' shape", vector.shape, f"({self.symbols},)")
+        require(
+            vector.shape == (self.symbols,),
+            "The coefficients' shape",
+            vector.shape,
+            f"({self.symbols},)",
+        )
         if vector.dtype.kind not in "iub" or not 0 <= vector.min() <= vector.max() < field.order:
-            raise InputError(f"Coefficients in {field} must be whole numbers from 0 to {field.order - 1}.")
-        if not (isinstance(payload, np.ndarray) and payload.dtype == np.uint8 and payload.ndim == 1):
+            raise InputError(
+                f"Coefficients in {field} must be whole numbers from 0 to {field.order - 1}."
+            )
+        if not (
+            isinstance(payload, np.ndarray) and payload.dtype == np.uint8 and payload.ndim == 1
+        ):
             raise InputError("The payload must be a uint8 array with one axis.")
         size = len(payload)
         require(size == (self._size or size), "The payload's size", size, f"{self._size:,} bytes")
-        require(size > 0 == size % field.unit, "The payload's size", size, f"a multiple of {field.unit}")
+        require(
+            size > 0 == size % field.unit, "The payload's size", size, f"a multiple of {field.unit}"
+        )
         laid_out = spread(field, payload[None])[0]
         if not self._size:
             pool = Pool(field, len(laid_out) + -len(laid_out) % ALIGNED_BYTES)

@@ -7,9 +7,8 @@ from typing import Any, TypeVar
 
 import numba
 
-from planner.common.kernel_cache import KernelCache
-from planner.common.kernel_calls import dispatcher
-
+# The shortcuts of kernel_calls.py hold for these. Any other numba compiles in its own, slower way.
+_TRIED = ((0, 68),)
 IS_COMPILING = not numba.config.DISABLE_JIT  # or else kernels run as plain Python, for debugging
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,8 +48,20 @@ def in_python(function: Function) -> Function:
 def _compile(function: Function, digest: bytes | None = b"", **options: Any) -> Function:
     if not IS_COMPILING:
         return function
-    compiled: Any = dispatcher(function, {"nopython": True, "no_cfunc_wrapper": True, **options})
-    with suppress(RuntimeError, OSError):  # with no folder or no source, every run compiles anew
+    options |= {"nopython": True, "no_cfunc_wrapper": True}
+    compiled: Any = _quick_dispatcher(function, options) or numba.jit(**options)(function)
+    # With no folder, no source or another kind of cache in numba, every run compiles anew.
+    with suppress(RuntimeError, OSError, ImportError, AttributeError):
+        from planner.common.kernel_cache import KernelCache
+
         if digest is not None:
             compiled._cache = KernelCache(function, digest)
     return compiled
+
+
+def _quick_dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    if numba.version_info.short not in _TRIED:
+        return None
+    from planner.common.kernel_calls import Kernel
+
+    return Kernel(function, options)

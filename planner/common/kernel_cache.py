@@ -36,7 +36,7 @@ class KernelCache(FunctionCache):
         with suppress(Exception):  # unpickling a damaged file can raise anything
             if (found := super().load_overload(signature, context)) is not None:
                 return found
-        _log.info("Compiling %s", self._py_func.__qualname__)
+        _log.info("Compiling %s of %s", self._py_func.__name__, self._py_func.__module__)
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:

@@ -1,30 +1,19 @@
-"""Compiling a kernel that other kernels call as a part of them, and no further.
+"""Compiling sooner, by leaving out what numba does twice. It rests on numba's internals.
 
 numba gives every function a wrapper for Python, optimises it and emits machine code, and then does
-the last two again inside each caller. Leaving that out nearly halves the wait of a first run.
+the last two again inside each caller. Leaving that out halves the wait of a first run.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.registry import CPUDispatcher
 from numba.core.types.misc import unliteral
 
-# This rests on numba's internals, so a later numba compiles in its own, slower way.
-_NEWEST_TRIED = (0, 68)
 
-
-def dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """What `numba.jit` would give."""
-    if numba.version_info.short > _NEWEST_TRIED:
-        return numba.jit(**options)(function)
-    return _Kernel(function, options)
-
-
-class _Kernel(CPUDispatcher):
+class Kernel(CPUDispatcher):
     """A kernel as Python calls it. Other kernels see its twin instead."""
 
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
@@ -58,15 +47,18 @@ class _KernelCompiler(Compiler):
 
 
 class _OptimisedOnce(JITCodeLibrary):
+    counts_references: bool  # then numba's first round of passes is needed, to prune those
+
     def _optimize_functions(self, module: Any) -> None:
         """Left to the passes over the whole module."""
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         if self.counts_references:
-            return super()._optimize_final_module()
-        passes, builder = self._codegen._module_pass_manager()
-        passes.run(self._final_module, builder)
+            super()._optimize_final_module()
+        else:
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
 
 
 class _CalleeCompiler(Compiler):

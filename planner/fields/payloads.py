@@ -60,7 +60,7 @@ _places = _one_by_one if IS_COMPILING else _all_at_once  # of a row's elements
 def _sum_portably(
     wide: bool, tables: Bytes, factors: Ints, source: Bytes, rows: Ints, target: Bytes
 ) -> None:
-    """target = Σ_j factors[j] × source[rows[j]]. It may be one of those rows, if that is aligned."""
+    """target = Σ_j factors[j] × source[rows[j]]. It may be one of those, if that is aligned."""
     for at in _places(wide, source.shape[1]):
         low = high = 0
         for j in range(len(rows)):

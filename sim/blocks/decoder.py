@@ -25,6 +25,7 @@ from sim.engine.records import (
     Row,
     Table,
     numbers,
+    widened,
 )
 from sim.engine.state import State, entry_point, service
 from sim.engine.storage import (
@@ -126,7 +127,7 @@ def set_element(wide: bool, row: Bytes, at: int, value: int) -> None:
 @inline_kernel
 def inverse(decoders: Decoders, value: int) -> int:
     """1 over an element."""
-    return int(np.int64(decoders.exp[decoders.order - 1 - decoders.log[value]]))
+    return widened(decoders.exp[decoders.order - 1 - decoders.log[value]])
 
 
 @inline_kernel

@@ -1,8 +1,8 @@
-"""Link ARQ. A *route* leads from one node that codes to the next: an arc, or a path through routers.
+"""Link ARQ. A *route* leads from one node that codes to the next, perhaps through routers.
 
 Its tail paces and numbers what it sends, and keeps a *log* of it. Its head *reports* which of the
-latest numbers came. A tail that has gone quiet *polls*, so that a loss at the end shows too. Reports
-also bring the receivers' progress up to the sources, which run only so far ahead of it.
+latest numbers came. A tail that has gone quiet *polls*, so that a loss at the end shows too.
+Reports also bring the receivers' progress up to the sources, which run only so far ahead of it.
 
 A packet's header is its entry in the log: a head reads only the entries of packets that it got,
 and of those that a repair names. A report is a buffer of words: the count of numbers seen, a bit
@@ -10,7 +10,7 @@ for each of the latest, and the progress of the branches from its `turn` on.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from planner.common.compilation import inline_kernel
 from sim.engine.accounts import DATA, DOWN, POLL, REPAIR, REPORT, REQUEST, UNHEARD, Frame
 from sim.engine.core import FIRST_OWN_EVENT, Core, Queue, append, set_timer, take
 from sim.engine.loop import FREE, is_up, room_at, send, wake
-from sim.engine.records import NEVER, NONE, Count, Record, Row, Table, Ticks
+from sim.engine.records import NEVER, NONE, Count, Record, Row, Table, Ticks, widened
 from sim.engine.state import State, call, service
 from sim.engine.storage import ZERO, Buffer, hold, new_buffer, release, share
 
@@ -215,7 +215,7 @@ def transmit_waiting(net: Routes, index: Row) -> int:
     cell = take(net.core, net.fresh[index] if kind == DATA else net.again[index])
     if kind == DATA:
         route.least_wait = min(route.least_wait, net.core.now - cell.time)
-    owner, buffer = np.int64(cell.owner), np.int64(cell.buffer)
+    owner, buffer = widened(cell.owner), widened(cell.buffer)
     transmit(net, index, Parcel(owner, cell.generation, cell.number, buffer), kind)
     return kind
 
@@ -440,7 +440,7 @@ def _on_timer(net: Routes, event: int, subject: Row) -> None:
         set_timer(net.core, route.last_report + route.heartbeat, HEARTBEAT_DUE, subject)
 
 
-HANDLERS = {
+HANDLERS: dict[str, Any] = {
     "on_generation": _on_generation,
     "on_ready": _on_ready,
     "on_packet": _on_packet,

@@ -111,7 +111,7 @@ class FixedCode(Dataflow, EpochCarrier):
         return self.end_after(epoch, least)
 
     def end_after(self, epoch: Epoch, least: int) -> int:
-        """End with a flush, once so many generations have carried symbols. Gives all the symbols."""
+        """End with a flush, once so many generations have carried data. Gives all the symbols."""
         code, wired = planned_code(epoch.timing), self.wired[epoch.number]
         flushes = least // (code.restart - code.flush) * code.flush if code.restart else 0
         generations, rows = (

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from sim.cli.arguments import Batch, Json, Settings
+from sim.cli.arguments import Batch, Json, Settings, option
 from sim.studies.catalogue import STUDIES, find_study
 from sim.studies.study import Study
 
@@ -29,12 +29,13 @@ def sweep(
     file: Annotated[Path, typer.Argument(help="A base scenario, a grid and seeds.")],
     settings: Settings = None,
     as_json: Json = False,
+    protocol: Annotated[Path | None, option("--protocol", "FILE.py", "Run your own.")] = None,
 ) -> None:
     """Run your own grid of scenario values and seeds."""
     from sim.cli.inputs import parse_overrides
     from sim.studies.sweep import load_sweep
 
-    _carry_out(load_sweep(file, parse_overrides(settings)), batch, as_json)
+    _carry_out(load_sweep(file, parse_overrides(settings), protocol), batch, as_json)
 
 
 def _carry_out(chosen: Study, batch: Batch, as_json: bool) -> None:

@@ -42,14 +42,40 @@ class GuardedStream:
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
 
+# What is compiled, by the start of its modules' names, and about the seconds that this takes. The
+# first that fits counts. What little of the engine only a protocol needs counts as that protocol.
+_PARTS = {
+    "sim.protocols.custom.own": ("your protocol", 1),
+    "sim.protocols.custom": ("the host of your protocol", 3),
+    "sim.protocols.gossip": ("gossip", 5),
+    "sim.protocols.radio": ("the radio protocols", 3),
+    "sim.protocols.rlnc": ("rlnc", 2),
+    "sim.protocols.erasure": ("the erasure code", 2),
+    "sim.blocks.routes": ("link ARQ", 3),
+    "sim.blocks.decoder": ("the decoder", 2),
+    "planner": ("the planner", 2),
+    "sim": ("the engine", 3),
+}
+
+
 class _CompilingNotice(logging.Handler):
+    """Speaks once of each part, as its first kernel is compiled."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        self.setLevel(logging.CRITICAL)  # once
-        print("Compiling the fast loops. Later runs will not wait for this.", file=sys.stderr)
+        module = record.getMessage().rpartition(" ")[2]
+        part, seconds = next((_PARTS[e] for e in _PARTS if module.startswith(e)), _PARTS["sim"])
+        if part not in self._told and not (part == "the engine" and self._told - {"the planner"}):
+            later = " Later runs will not wait for this." * (not self._told)
+            print(f"Compiling {part}: about {seconds} s.{later}", file=sys.stderr)
+        self._told.add(part)
 
 
 def announce_compiling() -> None:
-    """Say so when the first kernel is compiled."""
+    """Say what is compiled, and for about how long."""
     logger = logging.getLogger("planner.compiling")
     logger.setLevel(logging.INFO)
     logger.addHandler(_CompilingNotice())

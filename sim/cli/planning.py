@@ -77,6 +77,9 @@ def compare(
     session: Annotated[str | None, option("--session", "NAME", "Which, of several.")] = None,
     count_trees: Annotated[bool, option("--count-trees", None, "Count Steiner trees.")] = False,
     time_limit: Annotated[str, option("--time-limit", "TIME", "For a hard value [20 s].")] = "20",
+    protocols: Annotated[
+        list[Path] | None, option("--protocol", "FILE.py", "Simulate your own too. Repeatable.")
+    ] = None,
 ) -> None:
     """Set coding beside its bounds and the uncoded strategies, or gossip beside its baselines."""
     from planner.baselines import across, comparison
@@ -87,6 +90,8 @@ def compare(
         seconds = parse_time(time_limit)
     scenario, _ = inputs.load(given)
     sent = [each.name for phase in scenario.phases for each in phase.sessions if each.message]
+    if protocols and count_trees:
+        raise InputError("--protocol compares simulations, and --count-trees plans. Give one.")
     if session in sent or (sent and not session):
         from sim.cli.messages import compare_methods
 
@@ -95,7 +100,11 @@ def compare(
         if not session and len(names := [*dict.fromkeys(sent)]) > 1:
             raise InputError(f"There are several messages. Give one --session: {some_of(names)}.")
         with located(given.name):
-            return compare_methods(scenario, session or sent[0], as_json)
+            return compare_methods(scenario, session or sent[0], protocols or (), as_json)
+    if protocols:
+        from sim.cli.messages import compare_streams
+
+        return compare_streams(scenario, session, protocols, as_json)
     sessions = {each.name: each for each in scenario.sessions}
     if not sessions:
         raise InputError(f"{given.name} starts with no session, so there is nothing to compare.")

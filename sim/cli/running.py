@@ -1,6 +1,5 @@
 """The `run` command."""
 
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -39,23 +38,19 @@ def run(
     from sim.cli.views.answer import show_answer
     from sim.cli.views.result import show_details
     from sim.limit_search import search_limit
+    from sim.protocols.custom.compiling import ProtocolFile, running_own
     from sim.running import prepare, run_plans
 
     said: list[str] = []
-    guard: AbstractContextManager[None] = nullcontext()
-    if protocol:
-        from sim.protocols.custom.compiling import ProtocolFile, blaming
-
-        file = ProtocolFile.read(protocol)
-        scenario = replace(scenario, simulation=file.options(scenario.simulation))
-        guard = blaming([file.path])
+    own = running_own(ProtocolFile.read(protocol) if protocol else None, scenario.simulation)
 
     def warn_once(note: str) -> None:
         if note not in said:
             said.append(note)
             terminal.warn(note)
 
-    with guard, terminal.progress_bar() as progress:
+    with own as simulation, terminal.progress_bar() as progress:
+        scenario = replace(scenario, simulation=simulation)
         with located(given.name):
             _, plans = prepare(saved or scenario, scenario.simulation, progress)
             limit = search_limit(scenario, plans, progress) if find_limit else None

@@ -6,14 +6,12 @@ channel. Each port has a wire of its own too, for what takes no channel.
 
 from collections.abc import Callable
 
-import numpy as np
-
 from planner.common.compilation import inline_kernel
 from sim.engine.accounts import Delivery, Frame
 from sim.engine.channels import LinkTables
 from sim.engine.content import Content
 from sim.engine.medium import Medium
-from sim.engine.records import NEVER, NONE, Count, Record, Row, Small, Table, Ticks
+from sim.engine.records import NEVER, NONE, Count, Record, Row, Small, Table, Ticks, widened
 from sim.engine.state import Callback, State, call, entry_point
 from sim.engine.storage import FreeRows, Pool, give_row, take_row
 
@@ -232,7 +230,7 @@ def append(core: Core, queue: Queue) -> Cell:
 def take(core: Core, queue: Queue) -> Cell:
     """Remove the cell at the head of a queue. It can be read until the next `append`."""
     cell = core.cells[queue.head]
-    give_row(core.free_cells, np.int64(queue.head))
+    give_row(core.free_cells, widened(queue.head))
     queue.head = cell.next
     return cell
 

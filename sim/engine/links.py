@@ -42,7 +42,7 @@ def legs(network: Network, arcs: Iterable[int]) -> list[tuple[int, int]]:
 
 
 def own_legs(way: Sequence[tuple[int, int]]) -> int:
-    """How many of some legs are queues at their sender: the first link, and any upload before it."""
+    """How many of some legs are queues at their sender: the first link, and its upload."""
     return 2 if way[0][1] == NONE else 1
 
 

@@ -1,7 +1,5 @@
 """The only loop, and all that its handlers can ask of it: to send, to be woken, and to deliver."""
 
-import numpy as np
-
 from planner.common.arrays import Ints
 from planner.common.compilation import inline_kernel
 from sim.engine.accounts import ARRIVES, LOST, Delivery, Frame
@@ -24,7 +22,7 @@ from sim.engine.core import (
     take,
 )
 from sim.engine.medium import radiate, receive
-from sim.engine.records import NONE, Count, Row, Ticks
+from sim.engine.records import NONE, Count, Row, Ticks, widened
 from sim.engine.state import call, entry_point, service
 from sim.engine.storage import ZERO, Buffer, copy_bytes, new_buffer, release, starts_with
 
@@ -81,12 +79,12 @@ def _open(core: Core, source: Source) -> Ticks:
 
 @inline_kernel
 def _arrive(core: Core, cell: Cell) -> None:
-    port, whole = core.ports[cell.port], np.int64
-    kind, session, stream = whole(cell.kind), whole(cell.session), whole(cell.stream)
-    size, buffer, owner = whole(cell.size), whole(cell.buffer), whole(cell.owner)
+    port = core.ports[cell.port]
+    kind, session, stream = widened(cell.kind), widened(cell.session), widened(cell.stream)
+    size, buffer, owner = widened(cell.size), widened(cell.buffer), widened(cell.owner)
     packet = Frame(kind, session, stream, cell.generation, size, buffer, owner, cell.number)
     if cell.leg < port.legs:
-        _forward(core, whole(cell.port), whole(cell.leg), packet)
+        _forward(core, widened(cell.port), widened(cell.leg), packet)
     elif port.radio != NONE:
         receive(core.links, core.medium, port.radio, port.listener, port.began, core.now, packet)
         call(core.on_aired, packet)

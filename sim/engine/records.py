@@ -5,7 +5,7 @@ array. Kernels and Python both read a row's fields as attributes, which mypy che
 """
 
 import inspect
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Protocol, Self, TypeVar, cast, overload
 
 import numpy as np
@@ -23,6 +23,8 @@ IntRows = Annotated[Ints, 2]
 
 NEVER = 2**62  # a tick later than any run, and a count that is never reached
 NONE = -1  # no row
+
+widened: Callable[[Small], int] = np.int64  # type: ignore[assignment]
 
 _Item = TypeVar("_Item", covariant=True)
 _Any = TypeVar("_Any")

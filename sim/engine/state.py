@@ -46,7 +46,7 @@ class StateType(types.Type):
 
 
 class _ArrayType(types.Array):
-    """A contiguous array that takes no index below 0, which is far quicker to compile and to run."""
+    """A contiguous array that takes no index below 0, and so compiles and runs sooner."""
 
     def __init__(self, dtype: Any, ndim: int, layout: str = "C") -> None:
         super().__init__(dtype, ndim, layout, name=f"table({dtype}, {ndim}, {layout})")
@@ -89,33 +89,33 @@ class State:
     """Tables, numbers, hooks and other states, which kernels reach through one pointer.
 
     A direct subclass declares them, a typed field a line. Tables start empty. Its own subclasses
-    add what only Python needs. Python may replace a table, but no inner state, even while a kernel runs, in a `Callback`,
-    so no kernel keeps a row of a growing table across a call that can add one.
+    add what only Python needs. In a `Callback`, Python may replace a table, though no inner state.
+    So no kernel keeps a row of a growing table across a call that can add one.
     """
 
     _numba_type_: ClassVar[Any]
     _blank: ClassVar[dict[str, Any]]
-    _size: ClassVar[int]
+    _word_count: ClassVar[int]
 
     def __init_subclass__(cls, kind: type[StateType] = StateType) -> None:
         if State not in cls.__bases__:
             return
-        fields, cls._blank, cls._size = {}, {}, 0
+        fields, cls._blank, cls._word_count = {}, {}, 0
         for name, annotation in inspect.get_annotations(cls).items():
             field = _type_of(annotation)
-            fields[name] = cls._size, field
+            fields[name] = cls._word_count, field
             if isinstance(field, types.Array):
                 element = _dtype_in(annotation)
                 cls._blank[name] = np.zeros((0,) * field.ndim, element)
             elif isinstance(field, _HookType) or name in vars(cls):
                 cls._blank[name] = vars(cls).get(name)
             is_number = field in _SCALARS.values()
-            setattr(cls, name, (_Number if is_number else _Field)(name, cls._size, field))
-            cls._size += 1 + getattr(field, "ndim", isinstance(field, _HookType))
+            setattr(cls, name, (_Number if is_number else _Field)(name, cls._word_count, field))
+            cls._word_count += 1 + getattr(field, "ndim", isinstance(field, _HookType))
         cls._numba_type_ = kind(cls.__name__, fields)
 
     def __init__(self, **fields: Any) -> None:
-        words = (ctypes.c_int64 * self._size)()
+        words = (ctypes.c_int64 * self._word_count)()
         self.address, self._words = ctypes.addressof(words), memoryview(words).cast("B").cast("q")
         self._gaps: dict[str, list[range]] = {}
         for name, value in (self._blank | fields).items():
@@ -273,7 +273,11 @@ def _locate(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any,
     """Where `array[index]` starts, and the axes that are left."""
     (kind, index, *_), offset = signature.args, _WORD(0)
     model, is_one = context.data_model_manager[kind], isinstance(index, types.Integer)
-    places = [(args[1], index)] if is_one else zip(cgutils.unpack_tuple(builder, args[1]), index)
+    places = (
+        [(args[1], index)]
+        if is_one
+        else zip(cgutils.unpack_tuple(builder, args[1]), index, strict=True)
+    )
     shape = cgutils.unpack_tuple(builder, model.get(builder, args[0], "shape"))
     given = [context.cast(builder, place, own, types.int64) for place, own in places]
     for axis, length in enumerate(shape):

@@ -17,7 +17,7 @@ from planner.common.limits import MAX_BYTES_IN_FLIGHT
 from planner.fields.field import Field, nibble_tables
 from planner.fields.payloads import sum_rows
 from sim.engine.accounts import Memory
-from sim.engine.records import ByteRows, Count, Row, Small, Table, numbers
+from sim.engine.records import ByteRows, Count, Row, Small, Table, numbers, widened
 from sim.engine.state import Callback, State, call, entry_point, service
 
 Buffer = int
@@ -73,7 +73,7 @@ def take_row(free: FreeRows) -> Row:
     """A row that is not in use. The tables may move."""
     if free.height:
         free.height -= 1
-        return int(np.int64(free.stack[free.height]))
+        return widened(free.stack[free.height])
     if free.made == len(free.stack):
         call(free.on_full)
     free.made += 1
@@ -110,7 +110,10 @@ class Pool(State):
 
     def set_width(self, width: int) -> None:
         """Start anew, with buffers of so many bytes."""
-        self.rows, self.references = np.zeros((1, width), np.uint8), np.zeros(1, np.int32)
+        self.rows, self.references = (
+            np.zeros((1, width), np.uint8),
+            lengthened(self.references[:0], 1),
+        )
         self.free = FreeRows(self, "rows", "references")
         self.free.made = 1
         self.free.grow(int(_AMPLE * self._expected / width))

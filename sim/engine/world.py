@@ -126,7 +126,7 @@ class World(Core):
         self.copy_out, self.tell_python = self._copy_out, self._tell_python
         self._laid: dict[tuple[int, ...], tuple[int, int, int, int]] = {}
         self._python_ports: dict[tuple[int, ...], Row] = {}
-        self._listeners: dict[int, Callable[[int], object]] = {}
+        self._listeners: dict[int, Callable[[int], Any]] = {}
         self._keys = itertools.count()
         self.guard: Callable[[], AbstractContextManager[None]] = nullcontext
 
@@ -240,7 +240,7 @@ class World(Core):
         return in_python(due)(self, self.paces[pace], generation)
 
     def ease(self, row: Row, first: Count, lost: Ticks) -> None:
-        """Have a pace lose so much time from this generation on, which no earlier easing reaches."""
+        """Lose so much time from this generation on. No earlier easing may reach it."""
         pace = self.paces[row]
         before = self.due(row, first) - pace.start - first * pace.period
         new = Easing.table(1, first=first, lost=lost, lost_before=before, earlier=pace.easing)

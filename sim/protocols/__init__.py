@@ -1,1 +1,1 @@
-"""What nodes do with packets. A protocol is its records, its handlers for the engine, and a `Setup`."""
+"""What nodes do with packets. A protocol is its records, its handlers, and a `Setup`."""

@@ -1,4 +1,4 @@
-"""Codes with fixed coefficients, as the planner assigned them. Each packet is sent once, at once."""
+"""Codes with fixed coefficients, as the planner assigned them. A packet is sent only once."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -18,6 +18,7 @@ from planner.common.errors import InputError, located, require
 from planner.common.limits import MAX_SWEEP_RUNS
 from planner.common.text import UserFile, read_bytes
 from planner.options import Stage
+from sim.protocols.custom.compiling import ProtocolFile, running_own
 from sim.scenario.document import Document, Flag
 from sim.scenario.event_table import table_name
 from sim.scenario.examples import locate
@@ -52,6 +53,7 @@ class _Run:
     base: dict[str, Any]
     files: Mapping[str, bytes]
     stop_after: Stage | None
+    protocol: ProtocolFile | None
 
     def __call__(self, **case: Any) -> list[Row]:
         import planner
@@ -64,7 +66,8 @@ class _Run:
             return planner.make_plan(
                 scenario.network, scenario.sessions, options, stop_after=stage
             ).rows()
-        result = sim.simulate(scenario)
+        with running_own(self.protocol, scenario.simulation) as simulation:
+            result = sim.simulate(scenario, simulation)
         return [
             {"phase": number, "session": each.name, "verdict": result.verdict}
             | {"optimal_bps": each.optimal_rate, "planned_bps": each.planned_rate}
@@ -88,8 +91,8 @@ class _Run:
         ]
 
 
-def load_sweep(path: Path, overrides: Mapping[str, Any]) -> Study:
-    """Read a sweep file. `overrides` apply to its base scenario."""
+def load_sweep(path: Path, overrides: Mapping[str, Any], protocol: Path | None = None) -> Study:
+    """Read a sweep file. `overrides` apply to its base scenario, and runs take the `protocol`."""
     document, _ = read_document(UserFile.read(path))
     with located(path):
         spec = validate(SweepSpec, document)
@@ -103,12 +106,16 @@ def load_sweep(path: Path, overrides: Mapping[str, Any]) -> Study:
             0 < runs <= MAX_SWEEP_RUNS, "The number of runs", runs, f"from 1 to {MAX_SWEEP_RUNS:,}"
         )
         files = _check(base, values, document, folder)
+        if protocol and spec.stop_after:
+            raise InputError("stop_after simulates nothing, so --protocol has no use. Remove one.")
+    own = ProtocolFile.read(protocol) if protocol else None
     digests = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
+    digests |= {"--protocol": hashlib.sha256(own.source).hexdigest()} if own else {}
     return Study(
         path.stem,
         f"a sweep over {', '.join(values) or 'nothing'}",
         lambda quick: grid(**{key: each[: 2 if quick else None] for key, each in values.items()}),
-        _Run(base, files, spec.stop_after),
+        _Run(base, files, spec.stop_after, own),
         partial(_draw, [key for key in values if key != "seed"] or ["seed"]),
         _conclude,
         {"scenario": base, "files": digests, "stop_after": spec.stop_after},

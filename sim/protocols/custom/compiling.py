@@ -1,4 +1,4 @@
-"""A user's code: loading its file, making kernels of its functions, and naming the line at fault."""
+"""A user's code: loading it, making kernels of it, and naming the line at fault."""
 
 import ast
 import dis
@@ -123,7 +123,7 @@ def as_kernel(function: Any, callers: tuple[Any, ...] = ()) -> tuple[Any, bytes 
             is_plain = isinstance(value, int | float | str | tuple | np.ndarray)
             parts.append(pickle.dumps(value) if is_plain else None)
     digest = None if None in parts[4:] else hashlib.sha256(repr(parts).encode()).digest()
-    home = f"{__package__}.handlers"  # whose code becomes part of the kernel
+    home = f"{__package__}.own"  # whose code becomes part of the kernel
     own.__globals__.update(values, _running=_running, _turn=_turn, __name__=home)
     own.__module__ = home
     return users_kernel(own, digest), digest
@@ -217,11 +217,18 @@ class ProtocolFile:
         _load(file)
         return file
 
-    def options(self, others: SimulationOptions) -> SimulationOptions:
-        """Some options, with the file's protocol."""
-        protocol, follows_plan = _load(self)
-        with located(self.path):
-            return replace(others, protocol=protocol, follows_plan=follows_plan)
+
+@contextmanager
+def running_own(
+    file: ProtocolFile | None, options: SimulationOptions
+) -> Iterator[SimulationOptions]:
+    """Give some options with a file's protocol, if there is one, and blame it for its errors."""
+    if file:
+        protocol, follows_plan = _load(file)
+        with located(file.path):
+            options = replace(options, protocol=protocol, follows_plan=follows_plan)
+    with blaming([file.path] if file else []):
+        yield options
 
 
 @cache

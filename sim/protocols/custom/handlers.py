@@ -7,15 +7,14 @@ take turns in a ring, in which each peer has a decoder, and each port a record o
 import inspect
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial, wraps
-from typing import Any, NamedTuple, get_args
+from functools import partial
+from typing import Any, get_args
 
-import numba
 import numpy as np
 
-from planner.common.arrays import Bytes, Ints
+from planner.common.arrays import Bytes
 from planner.common.compilation import in_python, inline_kernel
-from planner.common.errors import InputError, require
+from planner.common.errors import InputError
 from sim.blocks.decoder import (
     Decoders,
     absorb,
@@ -31,7 +30,7 @@ from sim.engine.channels import HORIZON
 from sim.engine.core import FIRST_OWN_EVENT, Core, set_timer
 from sim.engine.loop import deliver, give_up, read_symbol, room_at, send, wake
 from sim.engine.options import Handlers
-from sim.engine.randomness import GOLDEN, uniform
+from sim.engine.randomness import GOLDEN
 from sim.engine.records import (
     NEVER,
     NONE,
@@ -47,10 +46,11 @@ from sim.engine.records import (
     starts,
 )
 from sim.engine.sessions import OpenSession, hosts_of
-from sim.engine.state import State, StateType, WordsModel, call, entry_point, service
+from sim.engine.state import State, call, entry_point, service
 from sim.engine.storage import ZERO, Buffer, FreeRows, copy_bytes, give_row, release, take_row
 from sim.engine.world import Process, World
 from sim.protocols.custom.compiling import RUNNING, Handler, Running, blaming
+from sim.protocols.custom.own import NO_PAYLOAD, WEIGHTED, Arrival, NodeView, node_class
 
 _RANK_BITS = 11  # a packet's `number` holds its sender's rank, below the user's own
 _LARGEST = 2**52
@@ -58,102 +58,6 @@ _ORIGINS = 233  # generations, after which a group's sources repeat their turns:
 _MOST_CALLS = 10**7  # of handlers at one tick
 _SILENT_RINGS, _SILENT_DELAYS = 4, 200  # without a rise in any rank, after which a session is over
 NUMBER_BYTES = 12  # on each packet: its session, generation, rank and number
-
-
-class Arrival(NamedTuple):
-    """A packet, as `on_packet` sees it. Its `rank` is its sender's."""
-
-    generation: Count
-    is_report: bool
-    is_new: bool
-    rank: Count
-    number: int
-
-
-class NodeView(State):
-    """The node whose handler runs. docs/protocols.md says what the public fields are."""
-
-    number: Row
-    ports: Count
-    size: Count
-    order: Count
-    oldest: Count
-    newest: Count
-    now: float
-    awaited: Count
-    peer_row: Row
-    first_port: Row
-    window: Count
-    weights: Ints
-    seed: int
-    do_send: Callable[[Row, Count, int, int], None]  # the last says what: one of the three below
-    do_rank: Callable[[Count], Count]
-    do_wake: Callable[[Row], None]
-    do_set_timer: Callable[[float, int], None]
-    port_facts: Table[float]  # two for each
-
-
-_RANDOM, _WEIGHTED, _REPORT = range(3)
-
-
-class _NodeType(StateType):
-    """numba's type for a `NodeView` with a user's records, and with the `_Methods`."""
-
-
-class _Methods:
-    """What a handler can call. Each is compiled into the handlers that use it."""
-
-    def rank(node: Any, generation: Count) -> Count:
-        return call(node.do_rank, generation)
-
-    def send(node: Any, port: Row, generation: Count, number: int = 0, weights: Any = None) -> None:
-        if weights is not None:
-            for at in range(node.size):
-                node.weights[at] = weights[at] if at < len(weights) else 0
-        how = _RANDOM if weights is None else _WEIGHTED
-        call(node.do_send, _port(node, port), generation, number, how)
-
-    def report(node: Any, port: Row, generation: Count, number: int = 0) -> None:
-        call(node.do_send, _port(node, port), generation, number, _REPORT)
-
-    def wake(node: Any, port: Row) -> None:
-        call(node.do_wake, _port(node, port))
-
-    def set_timer(node: Any, delay: float, subject: int = 0) -> None:
-        call(node.do_set_timer, delay, subject)
-
-    def random(node: Any) -> float:
-        return uniform(node)
-
-    def delay(node: Any, port: Row) -> float:
-        return node.port_facts[2 * _port(node, port)]
-
-    def planned(node: Any, port: Row) -> float:
-        return node.port_facts[2 * _port(node, port) + 1]
-
-    def per_node(node: Any) -> Any:
-        return node.node_records[node.peer_row]
-
-    def per_port(node: Any, port: Row) -> Any:
-        return node.port_records[_port(node, port)]
-
-    def per_generation(node: Any, port: Row, generation: Count) -> Any:
-        row = _port(node, port) * node.window + generation % node.window
-        is_held = node.oldest <= generation < node.oldest + node.window
-        return node.generation_records[row if is_held else len(node.generation_records) - 1]
-
-
-@inline_kernel
-def _port(node: NodeView, port: Row) -> Row:
-    if not 0 <= port < node.ports:
-        raise InputError("There is no such port. They are numbered from 0 to node.ports - 1.")
-    return node.first_port + port
-
-
-numba.extending.register_model(_NodeType)(WordsModel)
-for _name, _method in inspect.getmembers(_Methods, inspect.isfunction):
-    _typer = wraps(_method, assigned=())(lambda *_, method=_method, **__: method)
-    numba.extending.overload_method(_NodeType, _name, strict=False)(_typer)
 
 
 class PeerRow(Record):
@@ -236,7 +140,11 @@ def _visit(host: Host, number: Row) -> bool:
     host.calls, host.called_at = host.calls + 1 if host.called_at == now else 0, now
     if host.calls > _MOST_CALLS:
         raise InputError("Handlers call one another for ever, and no time passes. Give a delay.")
-    node.peer_row, node.number, node.awaited = number, peer.node, NONE if peer.sink == NONE else peer.awaited
+    node.peer_row, node.number, node.awaited = (
+        number,
+        peer.node,
+        NONE if peer.sink == NONE else peer.awaited,
+    )
     node.first_port, node.ports, node.newest = peer.first_port, peer.ports, peer.newest
     node.oldest = max(host.rings[peer.session].opened - node.window, 0)
     node.now, host.running.turns = now / host.ticks_per_second, 0
@@ -268,18 +176,18 @@ def _send(host: Host, port: Row, generation: Count, number: int, how: int) -> No
     kind, size, buffer = REPORT, host.report_size, ZERO
     if not -_LARGEST < number < _LARGEST:
         raise InputError("A packet's number must be less than 2**52 in size.")
-    if how != _REPORT:
+    if how != NO_PAYLOAD:
         if not rank:
             raise InputError("The node holds nothing of that generation. Check node.rank first.")
         if not host.ports[port].carries_data:
             raise InputError("That port leads against a one-way link. Send data in on_ready.")
         decoder = host.held[node.peer_row, generation % node.window]
-        for at in range(rank if how == _WEIGHTED else 0):
+        for at in range(rank if how == WEIGHTED else 0):
             if not 0 <= node.weights[at] < decoders.order:
                 raise InputError("A weight must be from 0 to node.order - 1.")
             decoders.pool.factors[at] = node.weights[at]
         buffer = (
-            mixture(decoders, decoder, 0) if how == _WEIGHTED else recode(decoders, decoder, False)
+            mixture(decoders, decoder, 0) if how == WEIGHTED else recode(decoders, decoder, False)
         )
         kind, size = DATA, core.links.packet_bytes
     session, header = host.peers[node.peer_row].session, number << _RANK_BITS | rank
@@ -338,7 +246,7 @@ def deliver_up_to(host: Host, number: Row, last: Count) -> None:
 
 @service
 def _on_generation(host: Host, session: Row, _: Count, born: Ticks) -> bool:
-    """The source waits for a member that lacks the oldest generation, as long as that still moves."""
+    """A source waits for a member that lacks the oldest generation, while that still moves."""
     core, ring, window = host.core, host.rings[session], host.node.window
     nodes, generation = len(host.peers) // len(host.rings), ring.opened
     origin, slot = (
@@ -427,25 +335,8 @@ def _on_timer(host: Host, _: int, number: Row) -> None:
     host.running.place = 0
 
 
-@cache
-def _node_class(*records: type) -> Any:
-    """A `NodeView` with the methods, and with tables of a user's three records after its own."""
-    fields = dict(inspect.get_annotations(NodeView))
-    for name, record in zip(
-        ("node_records", "port_records", "generation_records"), records, strict=True
-    ):
-        own = inspect.get_annotations(record, eval_str=True) or {"unused": bool}
-        defaults = {field: getattr(record, field, 0) for field in own}
-        for field, kind in own.items():
-            require(
-                kind in (int, float, bool), f"{record.__name__}.{field}", kind, "int, float or bool"
-            )
-        fields[name] = Table[type(name, (Record,), defaults | {"__annotations__": own})]  # type: ignore[misc]
-    return type("Node", (State, _Methods), {"__annotations__": fields}, kind=_NodeType)
-
-
 class HandlerTraffic(Host):
-    """`shares` has, for each phase and session, the part of its rate that is planned for each arc."""
+    """`shares` has, by phase and session, the part of its rate that is planned for each arc."""
 
     def __init__(
         self, world: World, handlers: Handlers, size: int, shares: Sequence[Mapping[str, Any]]
@@ -493,7 +384,7 @@ class HandlerTraffic(Host):
         world.bind(self, on_ready=_on_ready, on_timer=_on_timer)
 
     def _make_node(self, handlers: Handlers, size: int) -> None:
-        kind = _node_class(handlers.per_node, handlers.per_port, handlers.per_generation)
+        kind = node_class(handlers.per_node, handlers.per_port, handlers.per_generation)
         world, ports, window = self._world, len(self.ports), handlers.window
         self.node = node = kind(size=size, order=self.decoders.order, window=window)
         node.weights, node.port_facts = numbers(size), np.zeros(2 * ports)

@@ -1,4 +1,4 @@
-"""The engine's side of a user's SimPy nodes: it carries their packets, and checks their deliveries."""
+"""The engine's side of a user's SimPy nodes: it carries packets, and checks deliveries."""
 
 import bisect
 from abc import ABC, abstractmethod
@@ -46,6 +46,9 @@ class Receiver:
 
 class SessionHost(ABC):
     """Some nodes of one session. Their symbol 0 is the session's `first_symbol`."""
+
+    world: World
+    name: str
 
     def __init__(self, hosts: "Hosts", name: str, first_symbol: int, generation: int) -> None:
         self.hosts, self.world, self.name, self._first = hosts, hosts.world, name, first_symbol

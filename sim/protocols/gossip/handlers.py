@@ -1,5 +1,7 @@
 """A piece's way: a node's turn to send, the train of its packets, and what follows a loss."""
 
+from typing import Any
+
 from planner.common.compilation import inline_kernel
 from sim.engine.accounts import DATA, POLL, REPAIR, REPORT, REQUEST, Frame
 from sim.engine.core import set_timer
@@ -333,7 +335,7 @@ def adapt(swarm: Swarm, node: Row) -> None:
     give_turn(swarm, node, swarm.core.now)
 
 
-HANDLERS = {
+HANDLERS: dict[str, Any] = {
     "on_generation": open_generation,
     "on_packet": _on_packet,
     "on_loss": _on_loss,

@@ -91,7 +91,7 @@ def _has_other_piece(swarm: Swarm, holding: Row, view: Row) -> bool:
 
 @service
 def _make_rarest(swarm: Swarm, number: Row, row: Row, view: Row) -> None:
-    """A plain piece or, past those, a row of a Cauchy matrix: the one that fewest neighbours have."""
+    """Of the plain pieces and any rows of a Cauchy matrix, that which fewest neighbours have."""
     transfer, decoders, vector = swarm.transfers[number], swarm.decoders, swarm.vectors[number]
     slot, holding, count = row % len(swarm.generations), swarm.holdings[row], 0
     way = swarm.nodes[swarm.connections[transfer.connection].tail].first_connection

@@ -24,13 +24,12 @@ from planner.common.errors import InputError
 from planner.decisions import Decisions, SessionPlan
 from planner.network.air import Air
 from planner.network.network import Network
-from planner.radio.forwarding import Forwarding
+from planner.radio.forwarding import Forwarding, Turn
 from planner.radio.rerouting import widest_flows
 from planner.streams.streams import Streams
 from sim.blocks.timing import Timing
 from sim.engine.records import NONE
 from sim.protocols.radio.routing import Exit, Routing, Step, routing_of
-from sim.protocols.radio.state import Turn
 
 _SAMPLES = 512
 _SPARE = 0.2  # sends a generation, so that a station with few of them has no long queue

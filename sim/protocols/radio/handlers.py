@@ -5,6 +5,8 @@ The senders of a turn keep their exchanges in step, so that no report meets a pa
 packet goes on to those that heard it, and the credits follow: both as packets of no size.
 """
 
+from typing import Any
+
 from planner.common.compilation import inline_kernel
 from sim.blocks.decoder import is_tiny, recode
 from sim.engine.accounts import DATA, REPORT, Frame
@@ -158,7 +160,7 @@ def _on_ready(state: RadioTables, number: Row) -> None:
 
 @service
 def _on_packet(state: RadioTables, packet: Frame) -> None:
-    """A credit's `owner` is the place that takes it over, and its `number` the lane that it left."""
+    """A credit's `owner` is the place that takes it, and its `number` the lane that it left."""
     if packet.number == NONE:
         take_packet(state, state.holders[packet.owner], packet.generation, packet.buffer)
     else:
@@ -183,7 +185,7 @@ def _on_timer(state: RadioTables, event: int, number: Row) -> None:
         send(state.core, neighbour.report_port, packet)
 
 
-HANDLERS = {
+HANDLERS: dict[str, Any] = {
     "on_generation": open_next,
     "on_ready": _on_ready,
     "on_packet": _on_packet,

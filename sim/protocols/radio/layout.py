@@ -24,7 +24,7 @@ from sim.protocols.radio.state import (
     Place,
     RadioTables,
     Target,
-    Turn,
+    TurnRow,
 )
 
 _WASTE = 0.01  # of a turn, that a radio may lose because its packets do not fill it exactly
@@ -185,7 +185,7 @@ def turn_tables(
     slots: Sequence[Slot],
     index: Mapping[str, int],
     ticks_of: Callable[[str], tuple[Ticks, Ticks]],
-) -> tuple[Table[Turn], Table[Member]]:
+) -> tuple[Table[TurnRow], Table[Member]]:
     """`ticks_of` gives the time of a radio's packet and of a report to it; 0 if nobody hears it.
 
     A turn is as short as it can be, so that each radio's time is spread evenly.
@@ -202,11 +202,11 @@ def turn_tables(
             lengths.append(_length([exchange for _, exchange, _ in own]) if own else 0)
             shares.append(turn.share)
     if not any(lengths):
-        return Turn.table(), Member.table()
+        return TurnRow.table(), Member.table()
     counts, shares = [*counts, 0], [*shares, max(1 - sum(shares), 1e-12)]  # the time left idle
     lengths = [length or max(lengths) for length in (*lengths, 0)]
     strides = [length / share for length, share in zip(lengths, shares, strict=True)]
-    turns = Turn.table(
+    turns = TurnRow.table(
         len(counts), first_member=starts(counts), members=counts, length=lengths, stride=strides
     )
     turns["passed"] = turns["stride"] / 2

@@ -1,7 +1,7 @@
 """Recoding and ARQ over radios, set up for a scenario.
 
 The estimate of the pace takes it that a relay serves all its receivers with the same transmissions.
-Where their flows cross in opposite directions, it does so only as far as their credits meet in time.
+Where their flows cross in opposite directions, it does so only as far as their credits meet.
 So a short trial with next to no payload shows whether that pace can be kept.
 """
 

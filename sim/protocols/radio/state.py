@@ -76,7 +76,7 @@ class Target(Record):
 
 
 class Place(Record):
-    """Where credits to one target stand at one node. Its count is those that it has taken over."""
+    """Where credits for one target stand at one node. Its count is those that it has taken."""
 
     holder: Row
     target: Row
@@ -154,7 +154,7 @@ class Station(Record):
     reporter: Count  # among the outlet's neighbours
 
 
-class Turn(Record):
+class TurnRow(Record):
     """Some stations' time on the air. The turn that is furthest behind its share goes next."""
 
     first_member: Row
@@ -197,7 +197,7 @@ class RadioTables(State):
     neighbours: Table[Neighbour]
     stations: Table[Station]
     station_outlets: Table[Row]
-    turns: Table[Turn]
+    turns: Table[TurnRow]
     members: Table[Member]
 
 

@@ -91,7 +91,7 @@ class RadioCarrier(RadioTables, EpochCarrier):
         self.world.links.switch_on(layout.holders)
         ring = max(min(timing.ring, _MOST_COUNTS // layout.width), 2)
         base = self.epochs[old.row].next if old else 0
-        if old and len(unfinished := (own := old.ring(self)[0])[own["open"] > 0]):
+        if old and len(unfinished := (last := old.ring(self)[0])[last["open"] > 0]):
             ring = max(ring, base - int(unfinished["number"].min()))
         generations = self.lend("generations", Generation.table(ring))
         counts = self.lend("counts", np.zeros(ring * layout.width, np.int32))

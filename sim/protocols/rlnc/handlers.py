@@ -1,14 +1,15 @@
 """What RLNC's nodes do. A *coder* is a node that codes, in one epoch.
 
 Sources and relays count what comes, and send each route its quota of mixtures. Receivers decode in
-order, and ask for the symbols that the mixtures left undetermined. Such a request goes up one of the
-receiver's paths, once a round trip until the symbol has come down it.
+order, and ask for the symbols that the mixtures left undetermined. Such a request goes up one of
+the receiver's paths, once a round trip until the symbol has come down it.
 
-Whatever belongs to one generation is in a ring, at the generation's number modulo the ring's length.
-That is a power of 2, and `mask` is one less.
+Whatever belongs to one generation is in a ring, at the generation's number modulo the ring's
+length. That is a power of 2, and `mask` is one less.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -502,7 +503,7 @@ def _on_timer(state: RlncTables, _: int, number: Row) -> None:
     _ask(state, number)
 
 
-HANDLERS = {
+HANDLERS: dict[str, Any] = {
     "on_generation": _on_generation,
     "on_ready": _on_ready,
     "on_packet": _on_packet,

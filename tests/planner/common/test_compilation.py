@@ -69,4 +69,10 @@ def test_a_cache_that_cannot_be_written_is_done_without(toy):
 
 
 def test_a_later_numba_compiles_in_its_own_way(toy):
-    assert call(toy, "import planner.common.kernel_calls as k; k._NEWEST_TRIED = ()") == (True, 22)
+    later = "import numba, sys; numba.version_info = numba.version_info._replace(short=(9, 0))\n"
+    later += "sys.modules['planner.common.kernel_calls'] = None"  # which would fail to import
+    assert call(toy, later) == (True, 22)
+
+
+def test_a_numba_with_another_kind_of_cache_does_without(toy):
+    assert call(toy, "import sys; sys.modules['planner.common.kernel_cache'] = None")[1] == 22

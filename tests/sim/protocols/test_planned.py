@@ -137,24 +137,24 @@ def test_a_half_duplex_link_never_has_two_packets_at_once(tmp_path, method):
     )
 
 
-def test_trains_give_the_same_times_and_bytes_as_one_event_a_packet():
+def test_trains_give_the_same_times_and_bytes_as_one_event_a_packet(monkeypatch):
     plan = plan_of("knot", network__defaults__delay="20 ms", network__defaults__loss=0.001)
     options, file = sim.SimulationOptions(duration=3), np.random.default_rng(1).bytes(200_000)
 
-    def log(**train):
+    def log():
         sent, got = [], []
         taps = Taps(
             lambda rows: sent.extend(rows.tolist()),
             lambda node, n, data: got.append((node, n, data.tobytes())),
         )
         setup = Planned([plan], options)
-        vars(setup).update(train)
         return sent, got, simulated(setup, taps, file).world.meter.tables.sinks.tolist()
 
     sent, got, first_bytes = log()
     assert len(sent) > 3000
     assert len(got) > 100
-    assert log(train=1) == (sent, got, first_bytes)
+    monkeypatch.setattr("sim.engine.world.TRAIN", 1)
+    assert log() == (sent, got, first_bytes)
 
 
 def test_packet_times_agree_with_a_plain_simpy_model(tmp_path):
@@ -200,8 +200,10 @@ def test_the_state_does_not_grow_with_the_run():
     def size(duration):
         options = sim.SimulationOptions(duration=duration)
         run = simulated(Planned([plan_of("knot-far")], options))
-        loop, meter = run.traffic.carrier, run.world.meter
-        tables = (*loop.core._replace(links=loop.core.pool), *loop.flow, *meter.tables)
-        return sum(table.nbytes for table in tables)
+        world = run.world
+        parts = (world, world.pool, run.traffic.carrier)
+        tables = (*(each for part in parts for each in vars(part).values()), *world.meter.tables)
+        held = sum(each.nbytes for each in tables if isinstance(each, np.ndarray))
+        return held, world.pool.free.made, world.free_cells.made
 
     assert size(100) == size(10)

@@ -173,10 +173,10 @@ def test_events_keep_every_byte_in_order_and_leave_nothing_held(coding):
     assert symbols == sorted(set(symbols))
     assert len(symbols) >= (700 if coding.get("feedback") == "packets" else 690)
     assert not any(r.wrong_bytes for p in phases for r in p.sessions[0].receivers.values())
-    core = run.traffic.carrier.core
-    assert not core.references.any()
-    assert not core.memory["held"].any()
-    assert core.counters["free_cells"] == len(core.cells)
+    pool, cells = run.world.pool, run.world.free_cells
+    assert not pool.references.any()
+    assert not pool.memory["held"].any()
+    assert cells.height == cells.made > 0
 
 
 def test_the_capacity_that_is_accounted_for_is_what_the_trace_shows(tmp_path):
