@@ -119,7 +119,10 @@ def parse_share(text: str, unit: float = 1.0, decimal: str | None = None) -> flo
     value, written = _split(text, decimal, "a share such as 0.05 or 5%")
     share = _scaled(text, value, 0.01 if written == "%" else unit)
     if written not in ("", "%") or share > 1:
-        raise InputError(f"{text!r} is not a share. Write a number from 0 to 1, or one such as 5%.")
+        raise InputError(
+            f"{text!r} is not a share. Write a number from 0 to 1, or one such as 5%. In a table "
+            "of percentages, put (%) after their name."
+        )
     return share
 
 

@@ -5,7 +5,7 @@ pool of capacity. Both arcs of a half-duplex link draw on channel 2i; any other 
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -188,6 +188,25 @@ class Network:
         hint = did_you_mean(str(name), self.nodes)
         known = f" Its nodes are {some_of([repr(node) for node in self.nodes], 8)}."
         raise InputError(f"The {role} {name!r} is not a node of the network.{hint or known}")
+
+
+def connected_parts(pairs: Iterable[tuple[str, str]]) -> list[list[str]]:
+    """The nodes that these pairs join, in either direction: the largest part first."""
+    leader: dict[str, str] = {}
+
+    def find(node: str) -> str:
+        while (above := leader.setdefault(node, node)) != node:
+            leader[node] = leader[above]
+            node = leader[node]
+        return node
+
+    for tail, head in pairs:
+        first, second = find(tail), find(head)
+        leader[second] = first
+    parts: dict[str, list[str]] = {}
+    for node in leader:
+        parts.setdefault(find(node), []).append(node)
+    return sorted(parts.values(), key=len, reverse=True)
 
 
 def _as_links(links: Any, name: str) -> tuple[Link, ...]:

@@ -24,9 +24,10 @@ def read_network(path: str | Path, **options: Any) -> Network:
     """Read a topology file, whose format is told by its content.
 
     capacity, delay, loss, queue: for links that do not say, in bit/s, seconds and packets.
+    radio_capacity: for radio links that do not say, in place of `capacity`.
     jitter, background, cost: likewise, in seconds, as a share of the capacity, and for a GB.
     loss_back: the loss from head to tail, for links that state no loss either way.
-    medium: "wire" or "radio", for links that do not say. Radio also reads measures of quality.
+    medium: "wire" or "radio", for links that do not say. With either, qualities give losses.
     duplex: "half", "full" or "one-way". By default one-way in a directed graph, else half.
     capacity_attribute, delay_attribute: the attribute or column to use, if its name is unusual.
     capacity_unit, delay_unit: the unit of bare numbers there, such as "kbps" or "ms".

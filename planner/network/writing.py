@@ -12,7 +12,7 @@ from planner.common.files import write_text
 from planner.common.text import without_entities
 from planner.common.units import format_rate
 from planner.common.values import as_path
-from planner.network.formats.syntax import dot
+from planner.network.formats import dot
 from planner.network.link import Attributes
 from planner.network.network import Network
 from planner.network.node_limits import NodeLimit

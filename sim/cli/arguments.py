@@ -30,6 +30,7 @@ _SOURCE = option("--source", "NODE", "The node that sends. Repeat it for a group
 _RECEIVERS = option("--receivers", "NODES", "The nodes that receive: comma-separated, or all.")
 _RECEIVER = option("--receiver", "NODE", "One receiver, whose name may hold commas. Repeatable.")
 _CAPACITY = option("--capacity", "RATE", "The capacity of links that have none, as in 1Gbps.")
+_RADIO_CAPACITY = option("--radio-capacity", "RATE", "The same, for radio links alone.")
 _DUPLEX = option("--duplex", "MODE", "How links carry their directions: half, full or one-way.")
 _MEDIUM = option("--medium", "MEDIUM", "What links are, unless they say: wire or radio.")
 _ATTRIBUTE = option("--capacity-attribute", "NAME", "The attribute or column with capacities.")
@@ -49,6 +50,7 @@ class Input:
     receivers: Annotated[list[str] | None, _RECEIVERS] = None
     receiver: Annotated[list[str] | None, _RECEIVER] = None
     capacity: Annotated[str | None, _CAPACITY] = None
+    radio_capacity: Annotated[str | None, _RADIO_CAPACITY] = None
     duplex: Annotated[str | None, _DUPLEX] = None
     medium: Annotated[str | None, _MEDIUM] = None
     capacity_attribute: Annotated[str | None, _ATTRIBUTE] = None

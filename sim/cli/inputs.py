@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from planner.common.errors import InputError, located
 from planner.common.files import require_writable
 from planner.common.text import UserFile, with_plain_spaces
-from planner.network.formats import k7, node_link
+from planner.network.formats import meshes, node_link
 from planner.network.formats.tables import workbook
 from sim.cli.arguments import Input
 from sim.cli.terminal import warn
@@ -81,6 +81,7 @@ def parse_overrides(settings: Sequence[str] | None) -> dict[str, Any]:
 def _overrides(given: Input) -> dict[str, Any]:
     flags = {
         "network.defaults.capacity": Flag("--capacity", given.capacity),
+        "network.defaults.radio_capacity": Flag("--radio-capacity", given.radio_capacity),
         "network.duplex": Flag("--duplex", given.duplex),
         "network.medium": Flag("--medium", given.medium),
         "network.capacity_attribute": Flag("--capacity-attribute", given.capacity_attribute),
@@ -112,7 +113,7 @@ def _kind(file: UserFile, has_format: bool) -> _Kind:
             if data.strip():
                 return "topology"  # whose reader may have been given the encoding
             raise
-        if k7.opens(text):
+        if meshes.opens_trace(text):
             return "topology"
         if re.match(r'\s*\{\s*["}]', text):
             return _kind_of_json(file.json)

@@ -1,4 +1,4 @@
-"""What the attributes and columns of a file mean, whatever their case, spacing or unit."""
+"""What a name means, whatever its case, spacing or unit: on a column, an attribute or a title."""
 
 import re
 import unicodedata
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from planner.common import units
 from planner.common.errors import InputError
 
-# Within a meaning, the earlier name wins.
+# Patterns of names, by meaning and by how that is measured. Within a meaning, the earlier wins.
 _NAMES = {
     "tail": "from source src fromnode sourcenode srcnode nodea node1 a u tail start origin nodefrom"
     " endpointa sitea aend",
@@ -17,10 +17,15 @@ _NAMES = {
     " nodeb node2 b v head end nodeto endpointb siteb zend bend",
     "capacity": "capacity cap bandwidth bw linkcapacity linkbandwidth speed linkspeed datarate"
     " bitrate rate",
-    "delay": "delay latency linkdelay linklatency propagationdelay propdelay onewaydelay",
+    "delay": "delay latency (link|propagation|prop|oneway)(delay|latency)",
+    "delay: round trip": "(rtt|ping|roundtrip)(time|delay|latency)? (ping|latency)rtt",
+    "loss": "(packet)?loss(rate|ratio|prob|probability)? per plr (packet|frame)error(rate|ratio)",
+    "loss: delivery": "pdr prr (packet)?(delivery|reception|success)(rate|ratio|prob|probability)?",
+    "loss: tq": "tq",
+    "loss: nlq": "nlq neighbou?rlinkquality",
+    "loss: lq": "lq linkquality",
+    "loss: etx": "etx",
     "distance": "dist distance length",
-    "loss": "loss lossrate packetloss lossprobability packetlossrate lossprob",
-    "loss_back": "lossback backloss reverseloss lossreverse",
     "medium": "medium",
     "queue": "queue queuesize queuelength maxqueuesize",
     "jitter": "jitter linkjitter delayjitter",
@@ -41,23 +46,38 @@ _NAMES = {
     "latitude": "latitude lat",
     "x": "x",
     "y": "y",
+    "signal": "rssi? si?nr lqi ber quality signal",
+    "throughput": "throughput goodput",
+    "weight": "weight hops demands? traffic",
 }
-_MEANINGS = {
-    name: (meaning, rank)
-    for meaning, names in _NAMES.items()
-    for rank, name in enumerate(names.split())
-}
-UNITS: dict[str, Callable[[str], float]] = {
-    "capacity": units.rate_unit,
-    "delay": units.time_unit,
-    "distance": units.length_unit,
-    "loss": units.share_unit,
-    "loss_back": units.share_unit,
-    "jitter": units.time_unit,
-    "background": units.share_unit,
-    "cost": units.cost_unit,
-    "upload": units.rate_unit,
-    "download": units.rate_unit,
+NEVER_READ = (None, "signal", "throughput", "weight")  # but known, so as to be warned of
+QUALITIES = ("delivery", "tq", "nlq", "lq", "etx")  # the measures that are not the loss itself
+_PATTERNS = [(key, pattern) for key, names in _NAMES.items() for pattern in names.split()]
+_ANY_NAME = re.compile("|".join(f"(?P<_{at}>{each})" for at, (_, each) in enumerate(_PATTERNS)))
+_TYPICAL = r"(?:avg|average|mean|median)?"
+_WAY = r"(?:(forward|fwd|source|src|ab)|(backward|back|reverse|rev|target|dst|ba))?"
+_QUALIFIED = re.compile(rf"{_TYPICAL}{_WAY}(.*?){_WAY}{_TYPICAL}$")
+# Among other words, as in "cost per link" or "content delivery", these mean something else.
+_EVERYDAY = ("per", "delivery", "reception", "success", "quality", "signal")
+_FILLER = re.compile(r"matrix|table|links?|radio|mesh|in|pct|percent|\d+")
+
+
+class Quantity(NamedTuple):
+    """How to read a quantity's numbers, and the name of its unit."""
+
+    parse: Callable[[str, float, str | None], float]
+    unit: Callable[[str], float]
+
+
+_RATE = Quantity(units.parse_rate, units.rate_unit)
+_TIME = Quantity(units.parse_time, units.time_unit)
+_SHARE = Quantity(units.parse_share, units.share_unit)
+UNITS = {
+    **dict.fromkeys(("capacity", "upload", "download"), _RATE),
+    **dict.fromkeys(("delay", "jitter"), _TIME),
+    **dict.fromkeys(("loss", "loss_back", "background"), _SHARE),
+    "distance": Quantity(units.parse_length, units.length_unit),
+    "cost": Quantity(units.parse_cost, units.cost_unit),
 }
 # A fault in one of these is an error. Other names may stand for something else, and only warn.
 ESSENTIAL = ("tail", "head", "capacity", "delay", "distance", "loss", "queue", "duplex")
@@ -69,18 +89,21 @@ BLANKS = TYPED_BLANKS | {
     "missing", "undefined", "undef", "(null)", "<null>", "<nil>", "(blank)", "\\n", ".", "---",
 }  # fmt: skip
 _SUFFIX = re.compile(r"[\s_,:./-]*(?:(?i:in)[\s_]+)?[(\[]?\s*(?:(?i:in)\s+)?(.+?)\s*[)\]]?")
+_PERCENT = re.compile(r"(?i)(?:in)?[\s_]*(?:%|percent(?:age)?|pct)")
 _ONLY_A_UNIT = {"capacity": r"(?i).*(bps|/s|bits?)", "distance": r"(?i)km|miles"}
 
 
 class Attribute(NamedTuple):
     """`unit` is the one in the name, as in "capacity (Gbps)" or "delay_ms", if there is one.
 
-    An attribute that holds the unit of another has a meaning such as "capacity unit".
+    An attribute that holds the unit of another has a meaning such as "capacity unit". `measure`
+    tells the figures of one meaning apart, such as a round trip from a delay.
     """
 
     meaning: str | None
     rank: int = 0
     unit: float | None = None
+    measure: str | None = None
 
 
 def plain(name: str) -> str:
@@ -98,15 +121,61 @@ def understand(name: str) -> Attribute:
     """The meaning of an attribute's name; None for one that has no bearing on the network."""
     name = name.strip()[:100]
     for stem, suffix in _splits(name):
-        meaning, rank = _MEANINGS.get(plain(stem), (None, 0))
-        if meaning in UNITS and plain(suffix) in ("unit", "units"):
-            return Attribute(f"{meaning} unit", rank)
-        if meaning and (unit := as_unit(suffix, meaning)):
-            return Attribute(meaning, rank, unit)
+        known = _known(plain(stem))
+        if known.meaning in UNITS and plain(suffix) in ("unit", "units"):
+            return Attribute(f"{known.meaning} unit", known.rank)
+        if known.meaning and (unit := as_unit(suffix, known.meaning)):
+            return known._replace(unit=unit)
     for meaning, pattern in _ONLY_A_UNIT.items():
         if re.fullmatch(pattern, name) and (unit := as_unit(name, meaning)):
-            return Attribute(meaning, len(_MEANINGS), unit)
-    return Attribute(*_MEANINGS.get(plain(name), (None,)))
+            return Attribute(meaning, 2 * len(_PATTERNS), unit)
+    known = _known(plain(_PERCENT.sub("", name)))
+    if known.meaning in ("loss", "loss_back") and _PERCENT.search(name):
+        return known._replace(unit=0.01)
+    return _known(plain(name))
+
+
+def _known(word: str) -> Attribute:
+    """A loss may say which way it is, and a loss or a delay that it is a mean."""
+    if found := _ANY_NAME.fullmatch(word):
+        at = int(str(found.lastgroup)[1:])
+        meaning, _, measure = _PATTERNS[at][0].partition(": ")
+        return Attribute(meaning, 2 * at, None, measure or None)
+    there, back, core, there_after, back_after = next(_QUALIFIED.finditer(word)).groups()
+    known = _known(core) if core != word else Attribute(None)
+    is_back, is_there = back or back_after, there or there_after
+    if known.meaning == "loss" or (known.meaning == "delay" and not (is_back or is_there)):
+        return known._replace(
+            meaning="loss_back" if is_back else known.meaning, rank=known.rank + 1
+        )
+    return Attribute(None)
+
+
+@lru_cache(maxsize=4096)
+def mentions(text: str) -> Mapping[str, Attribute]:
+    """The figures that a title or a long name speaks of, as in "Mean round-trip times by city"."""
+    said, found, at = words(text[:1000]), {}, 0
+    is_terse = sum(not _FILLER.fullmatch(word) for word in said) == 1
+    while at < len(said):
+        phrases = (" ".join(said[at : at + count]) for count in (4, 3, 2, 1))
+        phrase = next((each for each in phrases if _figure(each)), said[at])
+        if (known := _figure(phrase)) and (is_terse or phrase not in _EVERYDAY):
+            found[phrase] = known
+        at += len(phrase.split())
+    return found
+
+
+def _figure(phrase: str) -> Attribute | None:
+    forms = (phrase, phrase.removesuffix("s"), re.sub("ies$", "y", phrase).removesuffix("es"))
+    known = (understand(form) if form.endswith("bps") else _known(plain(form)) for form in forms)
+    return next((each for each in known if each.meaning in (*UNITS, *NEVER_READ[1:])), None)
+
+
+@lru_cache(maxsize=4096)
+def is_round_trip(text: str) -> bool:
+    """Whether a name or a title speaks of round trips, and not of one way or of half of them."""
+    is_halved = re.search(r"(?i)one.?way|half|/ ?2", text)
+    return not is_halved and any(each.measure == "round trip" for each in mentions(text).values())
 
 
 @lru_cache(maxsize=4096)
@@ -122,7 +191,7 @@ def unit_in(name: str, meaning: str) -> float | None:
 def as_unit(text: str, meaning: str) -> float | None:
     """What the text stands for as a unit of this quantity, if it is one."""
     try:
-        return UNITS[meaning](text.strip().strip("()[]"))
+        return UNITS[meaning].unit(text.strip().strip("()[]"))
     except (KeyError, InputError):
         return None
 
@@ -139,9 +208,15 @@ def _splits(name: str) -> Iterable[tuple[str, str]]:
 
 @lru_cache(maxsize=4096)
 def by_meaning(names: tuple[str, ...]) -> Mapping[str, str]:
-    """For each meaning, the best of these names."""
-    ranked = sorted(names, key=lambda name: understand(name).rank)
-    return {meaning: name for name in reversed(ranked) if (meaning := understand(name).meaning)}
+    """For each meaning, the best of these names. "etx" has an ETX, even if a better one stands."""
+    ranked = sorted(names, key=lambda name: understand(name).rank)[::-1]
+    found = {meaning: name for name in ranked if (meaning := understand(name).meaning)}
+    measures = {understand(name).measure: name for name in ranked}
+    if "nlq" in measures and "lq" in measures:  # as in OLSR, where lq is what the first end hears
+        found.setdefault("loss_back", measures["lq"])
+        if plain(found.get("cost", "")) in ("cost", "linkcost"):
+            found["etx"] = found.pop("cost")
+    return found | ({"etx": measures["etx"]} if "etx" in measures else {})
 
 
 def stated(attributes: Mapping[str, str], blanks: frozenset[str] = BLANKS) -> dict[str, str]:

@@ -3,15 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from planner.common.errors import InputError, counted, some_of
-from planner.network.drafts import access, doubts, radio, unread
+from planner.network.drafts import access, doubts, radio
 from planner.network.drafts.direction import flag
-from planner.network.drafts.draft import Draft, DraftNode, require_size
-from planner.network.drafts.ends import by_ids
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode, require_size
 from planner.network.drafts.links import BY_COORDINATES, LinkReader
-from planner.network.drafts.nodes import Nodes, read_nodes
+from planner.network.drafts.nodes import Nodes, by_ids, merged, read_nodes
 from planner.network.drafts.options import ReadOptions
 from planner.network.drafts.quantities import Quantities
-from planner.network.drafts.repeats import merged
 from planner.network.link import Link
 from planner.network.network import Network
 from planner.network.node_limits import overlaid
@@ -44,36 +42,33 @@ def to_network(draft: Draft, options: ReadOptions) -> Network:
     nodes = read_nodes(listed, quantities)
     drafted, on_ends = by_ids(draft, listed)
     drafted, on_repeats = merged(drafted, as_arcs=options.duplex == "one-way")
-    drafted, on_radios = radio.with_qualities(draft, drafted, options)
     reader = LinkReader(draft, options, nodes, quantities)
-    links: list[Link] = []
-    missing: list[int] = []
-    for each in drafted:
-        try:  # `located` costs too much for a million links
-            link, has_capacity = reader.read(each)
-        except InputError as error:
-            raise InputError(f"{each.place}: {error}") from None
-        missing += [] if has_capacity else [len(links)]
-        links.append(link)
+    entries, on_pairs = radio.paired([*_entries(drafted, reader)])
+    if not (links := [entry.link for entry in entries]):
+        raise InputError(
+            "every link is broken, or has no quality. Give the network one that works."
+        )
+    missing = [number for number, entry in enumerate(entries) if not entry.has_capacity]
     warnings = [*draft.warnings, *on_repeats]
     limits = overlaid(options.node_limits, nodes.limits, dict.fromkeys(nodes.names.values()))
     if limited := access.limited_by_ends(links, missing, limits):
-        warnings += unread.passed_over_capacities(draft, quantities)
+        warnings += doubts.passed_over_capacities(draft, quantities)
     if missing := [number for number in missing if number not in limited]:
         warnings.append(_complaint([links[number] for number in missing], draft, quantities))
         warnings[-1] += _OR_LIMITS if limits else ""
         if not options.allow_missing:
-            raise InputError(warnings[-1])
+            raise InputError(" ".join([warnings[-1], *draft.warnings]))
     warnings += [
-        *unread.unread(draft, quantities),
-        *unread.remarks(draft, options, quantities, links),
-        *doubts.both_directions(links),
-        *doubts.unlikely_values(links, quantities.bare),
-        *doubts.lookalikes(nodes.names.values()),
+        *doubts.unread(draft, quantities),
+        *doubts.remarks(draft, options, quantities, links),
         *(_drawn_positions(nodes) if reader.tally[BY_COORDINATES] else ()),
     ]
-    assumptions = [*draft.assumptions, *nodes.notes, *on_ends, *on_radios]
-    assumptions += [*_assumed(quantities, reader, links), *unread.blanks(draft, quantities)]
+    if not doubts.is_export(draft):
+        warnings += doubts.both_directions(links)
+        warnings += doubts.unlikely_values(links, quantities.bare)
+        warnings += doubts.lookalikes(nodes.names.values())
+    assumptions = [*draft.assumptions, *nodes.notes, *on_ends, *on_pairs]
+    assumptions += [*_assumed(quantities, reader, links), *doubts.assumed(draft, quantities)]
     if limited:
         assumptions.append(access.assumption(links, limited))
         links = [limited.get(number, link) for number, link in enumerate(links)]
@@ -91,27 +86,34 @@ def to_network(draft: Draft, options: ReadOptions) -> Network:
     )
 
 
+def _entries(links: Sequence[DraftLink], reader: LinkReader) -> Iterator[radio.Entry]:
+    for link in links:
+        try:  # `located` costs too much for a million links
+            if entry := reader.read(link):
+                yield entry
+        except InputError as error:
+            raise InputError(f"{link.place}: {error}") from None
+
+
 def _assumed(quantities: Quantities, reader: LinkReader, links: Sequence[Link]) -> Iterator[str]:
     for meaning, (what, noun) in _BARE.items():
         if count := quantities.bare[meaning]:
             yield f"{what} ({counted(count, noun)})."
     for what, count in reader.tally.items():
         yield f"{what} ({counted(count, 'link')})."
-    radios = [frozenset((link.tail, link.head)) for link in links if _is_two_way_radio(link)]
+    radios = [frozenset((e.tail, e.head)) for e in links if e.is_radio and e.duplex != "one-way"]
     if len(set(radios)) < len(radios):
         yield "Of parallel radio links, the one that loses least counts in each direction."
     if loops := sum(link.tail == link.head for link in links):
         yield f"A link from a node to itself carries nothing ({counted(loops, 'link')})."
 
 
-def _is_two_way_radio(link: Link) -> bool:
-    return link.is_radio and link.duplex != "one-way"
-
-
 def _complaint(lacking: Sequence[Link], draft: Draft, quantities: Quantities) -> str:
     """What to say of the links that have no capacity. The file's own numbers are offered first."""
     default = "one with --capacity RATE (network.defaults.capacity)"
-    if offered := [repr(name) for name in unread.possible_capacities(draft, quantities)]:
+    if any(link.is_radio for link in lacking):
+        default += ", or only the radios one with --radio-capacity"
+    if offered := [repr(name) for name in doubts.possible_capacities(draft, quantities)]:
         which = "it" if len(offered) == 1 else "one of them"
         remedy = (
             f"Not read: {some_of(offered, 12)}. If {which} holds the capacities, name it with "

@@ -10,6 +10,7 @@ from planner.network.drafts.attributes import plain
 # "back" is one-way from the head, and "two-way" leaves open whether half or full duplex.
 Direction = Literal["half", "full", "one-way", "back", "two-way"]
 MEANINGS = ("direction", "directed", "undirected", "kind")
+STATING = ("duplex", *MEANINGS[:-1])  # those that a link has only to state its direction
 
 _ANYWHERE: dict[Direction, str] = {
     "half": "halfduplex",

@@ -1,12 +1,14 @@
 """A network as its file states it: ids and text, before names, units and defaults are settled."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from planner.common.errors import InputError
+from planner.common.errors import InputError, some_of
 from planner.common.limits import MAX_LINKS, MAX_NODES
 from planner.network.link import Duplex
+
+Part = TypeVar("Part")
 
 
 class Unrecognised(InputError):
@@ -60,6 +62,14 @@ class Draft:
     own_names: bool = False
     duplex: Duplex = "half"
     by_position: bool = False
+
+
+def the_only(found: Sequence[Part], noun: str, names: Sequence[str] = ()) -> Part:
+    """The one graph or network that a file may hold. `names` say which they are."""
+    if len(found) != 1:
+        listed = f": {some_of(names)}" if names else ""
+        raise InputError(f"the file has {len(found)} {noun}s{listed}. Keep exactly one.")
+    return found[0]
 
 
 def require_size(nodes: int = 0, links: int = 0) -> None:

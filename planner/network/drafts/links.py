@@ -3,29 +3,35 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
 from planner.common import units
 from planner.common.errors import InputError, did_you_mean, located, require_choice, some_of
 from planner.network.drafts import direction, radio
 from planner.network.drafts.attributes import (
     BLANKS,
+    QUALITIES,
     TYPED_BLANKS,
     by_meaning,
+    is_round_trip,
     plain,
     stated,
+    understand,
 )
+from planner.network.drafts.doubts import first_values
 from planner.network.drafts.draft import Draft, DraftLink
 from planner.network.drafts.labels import mentions_speed, rate_in_label
 from planner.network.drafts.nodes import Nodes, Point
 from planner.network.drafts.options import DUPLEX_MEANINGS, ReadOptions
 from planner.network.drafts.quantities import Quantities
-from planner.network.link import DUPLEX_MODES, Duplex, Link, Medium
+from planner.network.link import DUPLEX_MODES, MEDIA, Duplex, Link, Medium
 
 _FIBRE_SPEED = 200_000.0  # km/s
 _EARTH_RADIUS = 6371.0  # km
 _DUPLEX: dict[str | None, Duplex] = {mode: mode for mode in DUPLEX_MODES}
 BY_COORDINATES = "Delay is the great-circle distance, at 200,000 km/s"
+_shown_rate = lru_cache(maxsize=4)(units.format_rate)
 
 
 class _Stated(NamedTuple):
@@ -33,7 +39,10 @@ class _Stated(NamedTuple):
 
     values: Mapping[str, str]
     names: Mapping[str, str]
-    place: str
+    link: DraftLink
+
+    def measure(self, meaning: str) -> str | None:
+        return understand(self.names[meaning]).measure if meaning in self.names else None
 
 
 class LinkReader:
@@ -52,10 +61,18 @@ class LinkReader:
             for meaning in ("capacity", "delay")
             if (name := getattr(options, f"{meaning}_attribute"))
         }
-        self._has_radios = radio.has_radios(options, (link.attributes for link in draft.links))
-        self._no_capacity = (
-            f"A link with no capacity has {units.format_rate(options.capacity or 0)}"
-        )
+        named = [name for name in self.attributes if understand(name).meaning == "medium"]
+        media = {link.attributes.get(name, "") for name in named for link in draft.links}
+        self._has_radios = options.medium == "radio" or "radio" in map(plain, media)
+        # A quality alone does not show whether links share the air, and that decides the rate.
+        qualities = {name for name in self.attributes if understand(name).measure in QUALITIES}
+        self._skipped = set() if options.medium or media else qualities
+        self._skipped |= {*self._chosen.values()}  # which have no other meaning, not even cost
+        filled = first_values((link.attributes for link in draft.links), set())
+        self._filled = {} if draft.own_names else self._names_in(filled)
+        self._rates = dict.fromkeys(MEDIA, ("link", options.capacity))
+        if options.radio_capacity is not None:
+            self._rates["radio"] = "radio link", options.radio_capacity
         delay = "none" if options.delay is None else units.format_time(options.delay)
         self._no_delay = f"A link that states no delay has {delay}"
 
@@ -69,14 +86,20 @@ class LinkReader:
         )
         raise InputError(f"no link has the attribute {wanted!r}.{hint}")
 
-    def read(self, link: DraftLink) -> tuple[Link, bool]:
-        """The link, and whether it has a capacity."""
+    def read(self, link: DraftLink) -> radio.Entry | None:
+        """The link, unless the file says that there is none."""
         tail, head = self._names[link.tail], self._names[link.head]
-        given, options = self._stated(link), self._options
-        capacity = self._capacity(given)
+        values = stated(link.attributes, TYPED_BLANKS if self._own_names else BLANKS)
+        given, options = _Stated(values, self._names_in(values), link), self._options
+        etx = values.get(by_meaning(tuple(values)).get("etx", ""), "")
+        if etx and radio.is_broken(etx):
+            self.tally["An infinite ETX, or olsrd's mark for it, is no link"] += 1
+            return None
+        medium = self._medium(given, etx)
+        if (losses := self._losses(given, medium, etx)) is None:
+            return None
+        capacity = self._capacity(given, medium)
         delay = self._delay(given, tail, head)
-        medium = self._medium(given)
-        loss, loss_back = self._quantity(given, "loss"), self._quantity(given, "loss_back")
         queue = options.queue
         if "queue" in given.names:
             queue = self._quantities.count(given.names["queue"], given.values)
@@ -87,27 +110,24 @@ class LinkReader:
             tail if backwards else head,
             capacity or 0.0,
             delay,
-            options.loss if loss is None else loss,
+            losses[0],
             queue,
             duplex,
             options.jitter if jitter is None else jitter,
             options.background if background is None else background,
             options.cost if cost is None else cost,
-            options.loss_back if loss_back is None and loss is None else loss_back,
+            losses[1],
             medium,
         )
-        return read, capacity is not None
+        if duplex == "one-way" and given.measure("loss_back") in QUALITIES:
+            self._pass_over(given, given.names["loss_back"], "the link is one-way. See --duplex.")
+        return radio.Entry(read, capacity is not None, self._half(given, read))
 
-    def _stated(self, link: DraftLink) -> _Stated:
-        values = stated(link.attributes, TYPED_BLANKS if self._own_names else BLANKS)
-        names = by_meaning(tuple(values))
-        if self._chosen:
-            # A chosen attribute has no other meaning, even if it is called cost.
-            others = by_meaning(tuple(n for n in values if n not in self._chosen.values()))
-            names = {
-                key: name for key, name in {**others, **self._chosen}.items() if name in values
-            }
-        return _Stated(values, names, link.place)
+    def _names_in(self, values: Mapping[str, str]) -> Mapping[str, str]:
+        if not self._skipped:
+            return by_meaning(tuple(values))
+        others = by_meaning(tuple(name for name in values if name not in self._skipped))
+        return {key: name for key, name in {**others, **self._chosen}.items() if name in values}
 
     def _quantity(self, given: _Stated, meaning: str) -> float | None:
         name = given.names.get(meaning)
@@ -127,20 +147,89 @@ class LinkReader:
             return None
         return value
 
-    def _medium(self, given: _Stated) -> Medium:
+    def _medium(self, given: _Stated, etx: str) -> Medium:
         usual = self._options.medium or "wire"
-        if not (name := given.names.get("medium")):
+        if name := given.names.get("medium"):
+            self._quantities.used.add(name)
+            if medium := radio.medium_named(text := given.values[name], usual):
+                return medium
+            if self._has_radios:
+                self._pass_over(given, name, f"{text[:60]!r} is not radio or wire.")
+        if usual == "wire":
             return usual
-        self._quantities.used.add(name)
-        medium = radio.medium_named(text := given.values[name], usual)
-        if not medium and self._has_radios:
-            self._pass_over(given, name, f"{text[:60]!r} is not radio or wire.")
-        return medium or usual
+        if radio.is_cable(etx):
+            self.tally["An ETX of 0.1 is olsrd's mark of a cable, which is a wire"] += 1
+            return "wire"
+        kind = given.values.get(given.names.get("kind", ""), "")
+        if radio.medium_named(kind, usual) == "wire":
+            self.tally[f"A link of the type {kind!r} is a wire"] += 1
+            return "wire"
+        return usual
+
+    def _losses(
+        self, given: _Stated, medium: Medium, etx: str
+    ) -> tuple[float, float | None] | None:
+        """The loss there and back. None for a radio link that was not measured, among others."""
+        options = self._options
+        if given.measure("loss") == "etx" and radio.is_cable(etx):
+            self._quantities.used.add(given.names["loss"])
+            return 0.0, None
+        there, back = self._loss(given, "loss", medium), self._loss(given, "loss_back", medium)
+        if there is None and given.measure("loss_back") in QUALITIES:
+            self._note_gap(given, "loss", medium, "the way back's holds both ways")
+            return back or 0.0, None
+        if there is not None:
+            self._note_gap(given, "loss_back", medium, "the way there's holds both ways")
+            return there, back
+        is_quality = understand(self._filled.get("loss", "")).measure in QUALITIES
+        if is_quality and medium == "radio" and not options.loss:  # or it would beat the measured
+            self._note_gap(given, "loss", medium, "that radio link is left out")
+            self.tally["A radio link whose figure of quality is missing is left out"] += 1
+            return None
+        if not options.loss:
+            self._note_gap(given, "loss", medium, "that link loses nothing")
+        return options.loss, options.loss_back if back is None else back
+
+    def _loss(self, given: _Stated, meaning: str, medium: Medium) -> float | None:
+        if (loss := self._quantity(given, meaning)) is None:
+            return None
+        name, measure = given.names[meaning], given.measure(meaning)
+        if measure == "tq" and loss == 1:
+            result = "that may mean unknown, but is read as a direction that delivers nothing."
+            self._quantities.doubts["A quality is 0"].append(f"{given.link.place}: {result}")
+        if measure == "tq" and radio.is_babels(given.values):
+            self.tally[f"{name!r} is 1 − cost / 65,535 of Babel, whose cost is 256 ETX"] += 1
+            return radio.babel_loss(loss, medium)
+        if measure == "etx":
+            self.tally[f"{name!r} is 1 / (delivery there × back), which are taken as equal"] += 1
+        elif measure in QUALITIES:
+            way = "from a link's first end to its second" if meaning == "loss" else "back"
+            caveat = ", by batman-adv's estimates with their penalties" if measure == "tq" else ""
+            self.tally[f"{name!r} is the share of packets delivered {way}{caveat}"] += 1
+        return loss
+
+    def _half(self, given: _Stated, link: Link) -> Literal["arc", "report"] | None:
+        """What the entry has of its link, where a file may list a link from each end."""
+        if "loss" not in given.names or self._own_names:
+            return None
+        is_directed = given.link.directed or link.duplex == "one-way"
+        if is_directed or not given.names.keys().isdisjoint(direction.STATING):
+            return None
+        if given.measure("loss") in ("etx", "nlq"):
+            return "report"
+        return "arc" if link.is_radio and "loss_back" not in given.names else None
+
+    def _note_gap(self, given: _Stated, meaning: str, medium: Medium, result: str) -> None:
+        """Warn of a value that other links have. Only a radio is doubted for not naming it."""
+        name = self._filled.get(meaning) if meaning not in given.names else None
+        if name and (name in given.link.attributes or (medium == "radio" and name != "loss_back")):
+            place = f"{given.link.place}: though others have a value, {result}. Fill it in."
+            self._quantities.doubts[f"{name!r} is empty"].append(place)
 
     def _pass_over(self, given: _Stated, name: str, reason: str) -> None:
-        self._quantities.faults[name].append(f"{given.place}: {reason}")
+        self._quantities.pass_over(name, given.link.place, reason)
 
-    def _capacity(self, given: _Stated) -> float | None:
+    def _capacity(self, given: _Stated, medium: Medium) -> float | None:
         name, chosen = given.names.get("capacity"), "capacity" in self._chosen
         if name and (chosen or name != "LinkSpeed"):
             if name == "LinkSpeedRaw" and not self._options.capacity_unit:
@@ -150,9 +239,10 @@ class LinkReader:
             return speed
         if name and "LinkSpeedUnits" not in given.values:
             return self._quantity(given, "capacity")
-        if self._options.capacity is not None:
-            self.tally[self._no_capacity] += 1
-        return self._options.capacity
+        noun, rate = self._rates[medium]
+        if rate is not None:
+            self.tally[f"A {noun} with no capacity has {_shown_rate(rate)}"] += 1
+        return rate
 
     def _raw_speed(self, given: _Stated) -> float:
         self._quantities.used.add("LinkSpeedRaw")
@@ -180,7 +270,10 @@ class LinkReader:
 
     def _delay(self, given: _Stated, tail: str, head: str) -> float:
         if (delay := self._quantity(given, "delay")) is not None:
-            return delay
+            if not is_round_trip(name := given.names["delay"]):
+                return delay
+            self.tally[f"{name!r} is a round trip, so the delay is half of it"] += 1
+            return delay / 2
         if self._options.delay is None:
             if (length := self._quantity(given, "distance")) is not None:
                 self.tally["Delay is the link's length in km, at 200,000 km/s"] += 1
@@ -188,6 +281,7 @@ class LinkReader:
             if tail in self._degrees and head in self._degrees:
                 self.tally[BY_COORDINATES] += 1
                 return great_circle(self._degrees[tail], self._degrees[head]) / _FIBRE_SPEED
+            self._note_gap(given, "delay", "wire", "that link has no delay")
         self.tally[self._no_delay] += 1
         return self._options.delay or 0.0
 

@@ -31,6 +31,7 @@ class ReadOptions:
     """How to read a topology. `read_network` describes each option."""
 
     capacity: float | None = None
+    radio_capacity: float | None = None
     delay: float | None = None
     loss: float = 0.0
     queue: int | None = None
@@ -56,7 +57,7 @@ class ReadOptions:
         normalise(self, cost=optional(as_number), allow_missing=as_flag, duplex=text)
         normalise(self, capacity_attribute=text, capacity_unit=text, encoding=text, format=text)
         normalise(self, delay_attribute=text, delay_unit=text, loss_back=optional(as_share))
-        normalise(self, node_limits=as_limits)
+        normalise(self, node_limits=as_limits, radio_capacity=optional(as_rate))
         if self.medium is not None:
             require_choice("medium", self.medium, MEDIA)
         if self.duplex is not None:
@@ -70,11 +71,13 @@ class ReadOptions:
         return cls(**options)
 
     def applied_to(self, link: Link) -> Link:
-        """A generated link, with the defaults for all but its capacity and a radio's loss."""
+        """A generated link, with the defaults for all but a wire's capacity and a radio's loss."""
+        medium = self.medium or link.medium
+        rate = self.radio_capacity if medium == "radio" else None
         return Link(
             link.tail,
             link.head,
-            link.capacity,
+            link.capacity if rate is None else rate,
             delay=self.delay or 0.0,
             loss=link.loss if link.is_radio else self.loss,
             queue=self.queue,
@@ -83,5 +86,5 @@ class ReadOptions:
             background=self.background,
             cost=self.cost,
             loss_back=link.loss_back if link.is_radio else self.loss_back,
-            medium=self.medium or link.medium,
+            medium=medium,
         )

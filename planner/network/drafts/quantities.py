@@ -1,47 +1,52 @@
 """Numbers in attributes, in the unit that the user, the link, the name or the graph gives them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 
 from planner.common import units
 from planner.common.errors import InputError
-from planner.network.drafts.attributes import UNITS, as_unit, by_meaning, plain, stated, unit_in
+from planner.network.drafts.attributes import (
+    QUALITIES,
+    UNITS,
+    as_unit,
+    by_meaning,
+    plain,
+    stated,
+    understand,
+    unit_in,
+)
 from planner.network.drafts.draft import Draft
 from planner.network.drafts.options import ReadOptions
 
-_PARSERS: dict[str, Callable[[str, float, str | None], float]] = {
-    "capacity": units.parse_rate,
-    "delay": units.parse_time,
-    "distance": units.parse_length,
-    "loss": units.parse_share,
-    "loss_back": units.parse_share,
-    "jitter": units.parse_time,
-    "background": units.parse_share,
-    "cost": units.parse_cost,
-    "upload": units.parse_rate,
-    "download": units.parse_rate,
-}
 _RATES = ("capacity", "upload", "download")
 # Where a file says nothing of the first quantity's unit, it has that of the second.
-_MEASURED_LIKE = {"jitter": "delay", "upload": "capacity", "download": "capacity"}
+_MEASURED_LIKE = {
+    "jitter": "delay",
+    "upload": "capacity",
+    "download": "capacity",
+    "loss_back": "loss",
+}
+_DIGITS = 14  # so that 1 − 0.9 is 0.1
 
 
 class Quantities:
     """Reads a draft's numbers.
 
-    bare: for each meaning, how many numbers had no unit from anywhere.
+    bare: for each meaning that was read, how many numbers had no unit from anywhere.
     used: the attributes that were read.
-    faults: for each attribute, why some of its values were passed over.
+    doubts: for each warning, the places that it is about, each with what happened there.
     """
 
     def __init__(self, draft: Draft, options: ReadOptions) -> None:
         self._decimal = draft.decimal
         self.bare: Counter[str] = Counter()
         self.used: set[str] = set()
-        self.faults: dict[str, list[str]] = defaultdict(list)
+        self.doubts: dict[str, list[str]] = defaultdict(list)
         given = {"capacity": options.capacity_unit, "delay": options.delay_unit}
-        self._chosen = {meaning: UNITS[meaning](unit) for meaning, unit in given.items() if unit}
+        self._chosen = {
+            meaning: UNITS[meaning].unit(unit) for meaning, unit in given.items() if unit
+        }
         self._graph: dict[str, float] = {}
         self.graph_units: set[str] = set()
         graph = stated(draft.graph)
@@ -53,17 +58,29 @@ class Quantities:
                 self.graph_units.add(name)
 
     def read(self, meaning: str, name: str, values: Mapping[str, str]) -> float:
-        """The value of one of a link's or a node's attributes, in bit/s, seconds or km."""
+        """The value of one of a link's or a node's attributes, in bit/s, seconds or km.
+
+        A figure of quality gives the loss that goes with it.
+        """
         self.used.add(name)
         text = values[name]
+        measure = understand(name).measure if meaning in ("loss", "loss_back") else None
         try:
             unit = self._unit(meaning, name, values)
-            if not unit and text.rstrip()[-1] in "0123456789." and text.lstrip()[0] not in "oOsS":
-                self.bare[meaning] += 1
+            is_bare = text.rstrip()[-1] in "0123456789." and text.lstrip()[0] not in "oOsS"
+            self.bare[meaning] += is_bare and not unit and measure not in QUALITIES
+            if measure == "etx":
+                return _loss_of_etx(text, self._decimal)
             usual = 1e6 if meaning in _RATES else 1.0
-            return _PARSERS[meaning](text, unit or usual, self._decimal)
+            value = UNITS[meaning].parse(text, unit or usual, self._decimal)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        return round(1 - value, _DIGITS) if measure in QUALITIES else value
+
+    def pass_over(self, name: str, place: str, reason: str) -> None:
+        """Warn that one of an attribute's values is not read."""
+        self.used.add(name)
+        self.doubts[f"{name!r} is not read"].append(f"{place}: {reason}")
 
     def count(self, name: str, values: Mapping[str, str]) -> int:
         """The value of an attribute that is a whole number."""
@@ -87,10 +104,16 @@ class Quantities:
             return None
         unit = as_unit(values[holder], meaning)
         if certain and not unit:
-            UNITS[meaning](values[holder])  # to raise its error
+            UNITS[meaning].unit(values[holder])  # to raise its error
         if unit:
             self.used.add(holder)
         return unit
+
+
+def _loss_of_etx(text: str, decimal: str | None) -> float:
+    if (etx := units.parse_number(text, decimal)) < 1:
+        raise InputError(f"{text!r} is below 1, which no expected count of transmissions is.")
+    return round(1 - etx**-0.5, _DIGITS)
 
 
 def _common_unit(meaning: str, names: Mapping[str, str]) -> str | None:

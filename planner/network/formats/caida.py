@@ -6,7 +6,6 @@ from planner.network.drafts.draft import Draft, DraftLink
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.lines import data_lines, first_line, mostly, unexpected
 
-NAME = "CAIDA AS relationships"
 _ROW = re.compile(r"\s*(\d+)([|\s])(\d+)\2(-1|0|1|2)(?:\|[\w,]*)?\s*")
 _CUSTOMER = re.compile(r"(?m)^[ \t]*\d+[| \t]\d+[| \t]-1\b")
 _NO_PEERS = re.compile(r"(?m)^[ \t]*\d+([ \t]\d|\|\d+\|[^0\n])")

@@ -1,83 +1,77 @@
 """The formats, and how a file's is found.
 
-To add one, write a module with the three members of `Format`, and give it a line in `FORMATS`.
+To add one, write the two functions of a `Format`, and give it a line in `FORMATS`.
 """
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import NamedTuple
 
 from planner.common.errors import InputError, require_choice
 from planner.common.text import UserFile
 from planner.network.drafts.draft import Draft, Unrecognised
 from planner.network.drafts.options import ReadOptions
 from planner.network.formats import (
-    brite,
     caida,
-    dimacs,
     dot,
     edge_list,
-    ethp2p,
-    foreign,
+    generated,
     gexf,
     gml,
     graphml,
-    inet,
-    k7,
+    instances,
     matrix,
-    meshviewer,
-    netjson,
+    meshes,
     node_link,
-    olsr,
     pajek,
     repetita,
     rocketfuel,
-    rocketfuel_latencies,
-    rocketfuel_map,
     sndlib,
-    steinlib,
     table,
 )
 from planner.network.formats.source import Source
 
 
-class Format(Protocol):
-    """A format's module."""
+class Format(NamedTuple):
+    """A format, as `inspect` names it and as it is read.
 
-    NAME: str
+    recognise: whether the whole file is of this format, even if it is damaged. It must be quick.
+    parse: what the file states, as text. Units, defaults and warnings are applied later.
+    """
 
-    def recognise(self, source: Source) -> bool:
-        """Whether the whole file is of this format, even if it is damaged. It must be quick."""
-
-    def parse(self, source: Source) -> Draft:
-        """What the file states, as text. Units, defaults and warnings are applied later."""
+    title: str
+    recognise: Callable[[Source], bool]
+    parse: Callable[[Source], Draft]
 
 
 # By the name that --format takes. The first to recognise a file reads it, so the formats with the
 # plainest signatures come first.
 FORMATS: dict[str, Format] = {
-    "graphml": graphml,
-    "gexf": gexf,
-    "k7": k7,
-    "netjson": netjson,
-    "meshviewer": meshviewer,
-    "olsr": olsr,
-    "ethp2p": ethp2p,
-    "node-link": node_link,
-    "dot": dot,
-    "brite": brite,
-    "repetita": repetita,
-    "sndlib": sndlib,
-    "gml": gml,
-    "steinlib": steinlib,
-    "dimacs": dimacs,
-    "pajek": pajek,
-    "edgelist": edge_list,
-    "rocketfuel-map": rocketfuel_map,
-    "rocketfuel-latencies": rocketfuel_latencies,
-    "rocketfuel": rocketfuel,
-    "caida": caida,
-    "inet": inet,
-    "matrix": matrix,
-    "table": table,
+    "graphml": Format("GraphML", graphml.recognise, graphml.parse),
+    "gexf": Format("GEXF", gexf.recognise, gexf.parse),
+    "k7": Format("k7 trace", meshes.is_k7, meshes.k7),
+    "netjson": Format("NetJSON", meshes.is_netjson, meshes.netjson),
+    "meshviewer": Format("Freifunk's meshviewer JSON", meshes.is_meshviewer, meshes.meshviewer),
+    "olsr": Format("OLSR's jsoninfo", meshes.is_olsr, meshes.olsr),
+    "ethp2p": Format("ethp2p's topology JSON", node_link.is_ethp2p, node_link.ethp2p),
+    "node-link": Format("node-link JSON", node_link.recognise, node_link.parse),
+    "dot": Format("DOT", dot.recognise, dot.parse),
+    "brite": Format("BRITE", generated.is_brite, generated.brite),
+    "repetita": Format("REPETITA", repetita.recognise, repetita.parse),
+    "sndlib": Format("SNDlib", sndlib.recognise, sndlib.parse),
+    "gml": Format("GML", gml.recognise, gml.parse),
+    "steinlib": Format("SteinLib", instances.is_steinlib, instances.steinlib),
+    "dimacs": Format("DIMACS", instances.is_dimacs, instances.dimacs),
+    "pajek": Format("Pajek", pajek.recognise, pajek.parse),
+    "edgelist": Format("networkx edge list", edge_list.recognise, edge_list.parse),
+    "rocketfuel-map": Format("Rocketfuel map", rocketfuel.is_router_map, rocketfuel.router_map),
+    "rocketfuel-latencies": Format(
+        "Rocketfuel latencies", rocketfuel.is_latencies, rocketfuel.latencies
+    ),
+    "rocketfuel": Format("Rocketfuel weights", rocketfuel.is_weights, rocketfuel.weights),
+    "caida": Format("CAIDA AS relationships", caida.recognise, caida.parse),
+    "inet": Format("Inet", generated.is_inet, generated.inet),
+    "matrix": Format("matrix", matrix.recognise, matrix.parse),
+    "table": Format("table", table.recognise, table.parse),
 }
 _ALIASES = {"csv": "table", "tsv": "table", "xlsx": "table", "json": "node-link", "gv": "dot"}
 
@@ -90,11 +84,10 @@ def format_named(name: str) -> Format:
 
 def draft_of(file: UserFile, options: ReadOptions) -> Draft:
     """What a file states, in the format that the options name or its content shows."""
-    foreign.require_readable(file.data)
     source = Source(file, options)
     try:
         reader = format_named(options.format) if options.format else _recognised(source)
-        if source.is_workbook and reader not in (matrix, table):
+        if source.is_workbook and reader.parse not in (matrix.parse, table.parse):
             raise InputError("a workbook holds a table or a matrix. Give one of those as --format.")
         draft = reader.parse(source)
     except Unrecognised as error:
@@ -103,7 +96,7 @@ def draft_of(file: UserFile, options: ReadOptions) -> Draft:
             f"(network.format): {', '.join(FORMATS)}."
         ) from None
     holder = ", in an Excel workbook" if source.is_workbook else ""
-    draft.assumptions.insert(0, f"The file was read as: {reader.NAME}{holder}.")
+    draft.assumptions.insert(0, f"The file was read as: {reader.title}{holder}.")
     draft.warnings += source.warnings
     return draft
 
@@ -112,6 +105,4 @@ def _recognised(source: Source) -> Format:
     for reader in FORMATS.values():
         if reader.recognise(source):
             return reader
-    raise Unrecognised(
-        f"it looks like {foreign.likeness(source)}, which is not a format read here."
-    )
+    raise Unrecognised(f"it looks like {source.likeness}, which is not a format read here.")

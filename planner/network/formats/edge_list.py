@@ -11,7 +11,6 @@ from planner.network.formats.source import Source
 from planner.network.formats.syntax.lines import comments, data_lines, first_line, unexpected
 from planner.network.formats.syntax.properties import flattened
 
-NAME = "networkx edge list"
 _NODE = r"\([^()]*\)|[^\s{}]+"
 _EDGES = [
     re.compile(rf"({node}){between}({node})(?:{between}(\{{.*))?")

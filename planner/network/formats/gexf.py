@@ -8,7 +8,6 @@ from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.xml import edge_key, one_graph, parse_xml, root_name
 
-NAME = "GEXF"
 _TYPES = ("directed", "undirected", "mutual")
 _TIMES = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals")
 _TIMED = ("node", "edge", "attvalue", "spell", "slice")

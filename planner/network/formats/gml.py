@@ -3,15 +3,14 @@
 import re
 from typing import NamedTuple
 
-from planner.common.errors import InputError, located, some_of
+from planner.common.errors import InputError, located
 from planner.common.text import require_shallow, without_entities
 from planner.network.drafts.attributes import UNITS, understand
 from planner.network.drafts.direction import flag, is_directed
-from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode, the_only
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.properties import flattened
 
-NAME = "GML"
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[][]|[^\s[\]"]+|"')
 _GAP = r"(?:\s|#[^\n]*+)*+"
 _OPENING = re.compile(
@@ -37,14 +36,11 @@ def recognise(source: Source) -> bool:
 def parse(source: Source) -> Draft:
     top = _entries(source.text)
     graphs = [e for e in top if e.key == "graph" and isinstance(e.value, list)]
-    if len(graphs) != 1:
-        lines = f", at lines {some_of([str(e.line) for e in graphs])}" if graphs else ""
-        raise InputError(f"the file has {len(graphs)} graphs{lines}. Keep exactly one.")
+    entries = the_only(graphs, "graph", [f"at line {each.line}" for each in graphs]).value
     if stray := next(filter(_is_part, top), None):
         raise InputError(
             f"line {stray.line}: this {stray.key} stands outside the graph. Check the brackets."
         )
-    entries = graphs[0].value
     assert isinstance(entries, list)
     graph = _attributes([entry for entry in entries if not _is_part(entry)])
     draft = Draft(graph=graph, remarks=[graph.get("comment", "")])

@@ -11,7 +11,6 @@ from planner.network.formats.source import Source
 from planner.network.formats.syntax.properties import flattened
 from planner.network.formats.syntax.xml import edge_key, one_graph, parse_xml, root_name
 
-NAME = "GraphML"
 _SHADOW_UNITS = {"delay_unit": "ms", "upload_unit": "KiB/s", "download_unit": "KiB/s"}
 _IDENTITY = ("id", "source", "target", "directed")
 

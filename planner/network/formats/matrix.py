@@ -1,19 +1,19 @@
-"""Matrices of capacities, with or without names. A row holds the links that leave a node."""
+"""Matrices of one quantity, with or without names. A row holds the links that leave a node."""
 
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 from planner.common.errors import InputError, some_of
-from planner.network.drafts.attributes import BLANKS, understand
+from planner.network.drafts.attributes import BLANKS, QUALITIES, plain, understand
 from planner.network.drafts.doubts import look
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised
-from planner.network.formats import foreign
 from planner.network.formats.source import Source
 from planner.network.formats.tables import captions, columns
-from planner.network.formats.tables.blocks import blocks
-from planner.network.formats.tables.headers import link_header
-from planner.network.formats.tables.margins import without_margins
+from planner.network.formats.tables.blocks import blocks, link_header
+from planner.network.formats.tables.evidence import TOTALS
 from planner.network.formats.tables.rows import (
     SPACES,
     Faulty,
@@ -24,149 +24,238 @@ from planner.network.formats.tables.rows import (
     split,
 )
 
-NAME = "matrix"
-_ZERO = re.compile(r"[-+]?(0++([.,]0*+)?|[.,]0++)(e[-+]?\d+)?(\s?[a-z/]+)?|x", re.IGNORECASE)
+_ZERO = re.compile(r"[-+]?(0++([.,]0*+)?|[.,]0++)(e[-+]?\d+)?(\s?[a-zµ/%]+)?", re.IGNORECASE)
+_ONE = re.compile(r"1([.,]0*(e\+0+)?)?")
+_NO_LINK = BLANKS | {"x", "inf", "infinite", "infinity", "∞"}
+_REMARKS = {"remark", "remarks", "note", "notes", "comment", "comments", "description"}
 _TITLE_LINES = 10
 _LARGEST_IN_DOUBT = 5  # a table of links with no header seldom has more columns
 
 
-class _Matrix(NamedTuple):
-    """`rows` have only values, in the order of `names`. `caption` is the title and the corner."""
+@dataclass
+class _Matrix:
+    """`rows` have only values. They are those of the `tails`, and the columns those of the `heads`.
+
+    `caption` is the title and the corner, and `left_out` the remarks beside or under the matrix.
+    """
 
     sheet: Sheet
-    names: list[str]
+    tails: list[str]
+    heads: list[str]
     rows: list[Row]
     caption: list[str]
-    named: bool
-    left_out: Sequence[str] = ()
+    named: bool = True
+    left_out: list[str] = field(default_factory=list)
 
-    def cell(self, row: int, column: int) -> str:
-        cells = self.rows[row].cells
-        return cells[column] if column < len(cells) else ""
+    @cached_property
+    def cells(self) -> dict[tuple[str, str], str]:
+        return {
+            (tail, head): row.cells[at] if at < len(row.cells) else ""
+            for tail, row in zip(self.tails, self.rows, strict=True)
+            for at, head in enumerate(self.heads)
+        }
 
     @property
     def is_hollow(self) -> bool:
-        diagonal = (self.cell(at, at) for at in range(len(self.names)))
-        return all(_is_empty(cell) or cell.lower() == "inf" for cell in diagonal)
+        return all(_is_empty(self.cells.get((name, name), "")) for name in self.tails)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        cells = self.cells
+        return all(_same(cell, cells.get((b, a), cell)) for (a, b), cell in cells.items() if a < b)
 
     @property
-    def is_symmetric(self) -> bool:
-        pairs = ((row, column) for row in range(len(self.names)) for column in range(row))
-        return all(_same(self.cell(a, b), self.cell(b, a)) for a, b in pairs)
+    def has_diagonal(self) -> bool:
+        """Whether each node is nearest to itself: by the least figure, or always by the most."""
+        figures = [[*filter(None, map(_figure, row.cells))] for row in self.rows]
+        own = [_figure(self.cells.get((name, name), "")) for name in self.tails]
+        return any(
+            all(not cell or cell == pick(row) for cell, row in zip(own, figures, strict=True))
+            for pick in (min, max)
+        )
+
+    @property
+    def is_evident(self) -> bool:
+        """Whether a square of bare numbers is too regular to be a table of links."""
+        size = len(self.heads)
+        return size > 2 and (
+            self.is_hollow or (size > 3 and (self.is_symmetric or self.has_diagonal))
+        )
+
+    @property
+    def strays(self) -> list[str]:
+        """The cells that hold no value, each with its place."""
+        return [
+            f"{cell[:40]!r} (line {row.line}, column {head})"
+            for tail, row in zip(self.tails, self.rows, strict=True)
+            for head, cell in zip(self.heads, row.cells, strict=False)
+            if not _is_value(cell) and head != tail
+        ]
+
+    def faults(self) -> Iterator[str]:
+        """What keeps it from being read."""
+        for kind, names in (("row", self.tails), ("column", self.heads)):
+            if twice := [repr(name) for name, count in Counter(names).items() if count > 1]:
+                yield f"more than one {kind} is named {some_of(twice)}. Give each its own name."
+            if "" in names:
+                yield f"{kind} {names.index('') + 1} of the matrix has no name. Give it one."
+        for name in {*self.tails} ^ {*self.heads}:
+            if plain(name) in TOTALS:
+                yield f"{name!r} looks like a matrix's summary, and not like a node. Remove it."
+        size, lengths = len(self.heads), [len(row.cells) for row in self.rows]
+        is_lower = lengths in ([*range(size)], [*range(1, size + 1)])
+        for row, length in zip(self.rows, lengths, strict=True):
+            # Between spaces an empty cell leaves no mark, so only a triangle's rows may be short.
+            if length > size or (length < size and row.text and not is_lower):
+                yield (
+                    f"line {row.line}: it has {length} values, but the matrix has {size} columns. "
+                    "Give it one for each, with - for no link."
+                )
+        if strays := self.strays:
+            yield f"the matrix has no number in {some_of(strays)}. Write one, or - for no link."
 
 
 def recognise(source: Source) -> bool:
-    found = [] if foreign.likeness(source) else _matrices(source)
+    found = [] if source.likeness else _matrices(source)
     if source.is_workbook and len(source.sheets) > len(found):
         # Beside a table of links, a matrix is more likely one of demands or distances.
-        return bool(found) and not any(map(_has_link_header, source.sheets))
-    return any(each.named or each.is_hollow or _is_no_table(each) for each in found)
+        tables = (block for sheet in source.sheets for block in blocks(sheet))
+        return bool(found) and not any(each.ends and each.has_capacity(None) for each in tables)
+    return any(
+        each.named or each.is_hollow or each.is_evident or _is_no_table(each) for each in found
+    )
 
 
 def parse(source: Source) -> Draft:
-    found = _matrices(source)
+    found, is_told = _matrices(source), source.options.format
     if len(found) > 1:
         sheets = ", ".join(repr(each.sheet.name) for each in found)
         raise InputError(f"{len(found)} sheets hold a matrix ({sheets}). Keep that of capacities.")
     if not found:
         raise InputError(
-            "this is not a square matrix. It needs a row and a column for each node, with the same "
-            "names if it has any."
+            "this is not a matrix. It needs as many rows of numbers as columns, or else the nodes' "
+            "names both over the columns and beside the rows."
         )
-    matrix, size = found[0], len(found[0].names)
-    sure = matrix.named or (size > 2 and (matrix.is_hollow or (size > 3 and matrix.is_symmetric)))
-    if not (sure or source.options.format):
-        raise Unrecognised(f"these {size} rows of {size} numbers could be a matrix, or links.")
-    counted = [*map(str, range(size))]
-    is_told = source.options.format or matrix.named
-    if not is_told and matrix.rows[0].cells == counted and matrix.is_symmetric:
-        raise Unrecognised(
-            "the first row and column could be capacities, or the nodes' numbers. If they are "
-            "numbers, empty the corner."
-        )
+    matrix, size = found[0], len(found[0].heads)
+    if not (matrix.named or is_told):
+        if not matrix.is_evident:
+            raise Unrecognised(f"these {size} rows of {size} numbers could be a matrix, or links.")
+        if matrix.rows[0].cells == matrix.heads and matrix.is_symmetric:
+            raise Unrecognised(
+                "the first row and column could be capacities, or the nodes' numbers. If they are "
+                "numbers, empty the corner."
+            )
     for row in matrix.rows:
         columns.require_values([row], range(len(row.cells)))
+    if fault := next(matrix.faults(), None):
+        raise InputError(fault)
     return _draft(matrix, source)
 
 
 def _draft(matrix: _Matrix, source: Source) -> Draft:
-    names, places = matrix.names, range(len(matrix.names))
-    filled = [(a, b) for a in places for b in places if a != b and not _is_empty(matrix.cell(a, b))]
-    pairs = [(a, b) for a in places for b in range(a)]
-    half_blank = all(matrix.cell(a, b).lower() in BLANKS for a, b in pairs) or all(
-        matrix.cell(b, a).lower() in BLANKS for a, b in pairs
-    )
-    draft = Draft(nodes=[DraftNode(name, {}) for name in names], remarks=matrix.caption)
-    directed = not (half_blank or matrix.is_symmetric)
-    if directed:
-        draft.assumptions.append("The matrix is not symmetric: each cell is an arc from its row.")
-    elif not half_blank and source.options.duplex != "one-way":
-        draft.assumptions.append("The matrix is symmetric: each pair of cells is one link.")
-        filled = [(a, b) for a, b in filled if a < b]
-    if not matrix.named:
-        draft.assumptions.append("Nodes are numbered from 0, in the order of the rows.")
-    cells = [matrix.cell(a, b) for a, b in filled]
-    attribute = captions.quantity(matrix.caption)
-    if attribute == "capacity" and all(re.fullmatch(r"1(\.0*(e\+0+)?)?", cell) for cell in cells):
+    order = {name: at for at, name in enumerate(dict.fromkeys(matrix.heads + matrix.tails))}
+    draft = Draft(nodes=[DraftNode(name, {}) for name in order], remarks=matrix.caption)
+    apart = {pair: cell for pair, cell in matrix.cells.items() if pair[0] != pair[1]}
+    filled = {pair: cell for pair, cell in apart.items() if not _is_empty(cell)}
+    attribute = captions.quantity([*filled.values()], matrix.caption, matrix.sheet, source, draft)
+    meaning, _, _, measure = understand(attribute)
+    if meaning == "loss" and measure not in QUALITIES:
+        filled = _with_lossless(apart, filled, draft)
+    elif attribute == "capacity" and all(map(_ONE.fullmatch, filled.values())):
         attribute, draft.weights = "adjacency", ("adjacency",)
         draft.assumptions.append("A matrix of 0 and 1 says which nodes are linked, not how fast.")
-    is_bare = not source.options.capacity_unit and all(cell[-1].isdigit() for cell in cells)
-    if re.search(r"(?i)demand|traffic", " ".join([matrix.sheet.name, *matrix.caption])):
-        draft.warnings.append("The matrix is read as capacities, but its title speaks of traffic.")
-    elif attribute == "capacity" and is_bare:
-        remedy = "Say what they are in the corner, as in delay_ms or Mbps."
-        draft.warnings += captions.doubts(source.name, matrix.sheet, matrix.caption, remedy)
-    if matrix.left_out:
-        draft.assumptions.append(f"Not read, since it names no node: {some_of(matrix.left_out)}.")
-    if not matrix.is_hollow:
-        draft.warnings.append("The matrix's diagonal is not empty, and is not read.")
-    if matrix.sheet.name:
-        draft.assumptions.append(f"The matrix is that on the sheet {matrix.sheet.name!r}.")
-    draft.warnings += matrix.sheet.warnings
-    draft.decimal = matrix.sheet.decimal(cells)
-    for (a, b), cell in zip(filled, cells, strict=True):
-        place = f"line {matrix.rows[a].line}, column {names[b]}"
-        draft.links.append(DraftLink(names[a], names[b], {attribute: cell}, place, directed))
+    sides = {order[a] < order[b] for (a, b), cell in apart.items() if cell.lower() not in BLANKS}
+    directed = len(sides) > 1 and not matrix.is_symmetric
+    if directed:
+        draft.assumptions.append("The matrix is not symmetric: each cell is an arc from its row.")
+    elif len(sides) > 1 and source.options.duplex != "one-way":
+        draft.assumptions.append("The matrix is symmetric: each pair of cells is one link.")
+        twice = {(a, b) for a, b in filled if order[a] > order[b] and (b, a) in filled}
+        filled = {pair: cell for pair, cell in filled.items() if pair not in twice}
+    lines = {tail: row.line for tail, row in zip(matrix.tails, matrix.rows, strict=True)}
+    for a, b in sorted(filled, key=lambda pair: order[pair[0]]):
+        place = f"line {lines[a]}, column {b}"
+        draft.links.append(DraftLink(a, b, {attribute: filled[a, b]}, place, directed))
+    draft.decimal = matrix.sheet.decimal(matrix.cells.values())
+    _account_for_the_rest(matrix, draft, meaning == "capacity" and not source.options.format)
     return draft
 
 
+def _with_lossless(
+    cells: dict[tuple[str, str], str], filled: dict[tuple[str, str], str], draft: Draft
+) -> dict[tuple[str, str], str]:
+    """A loss of 0 is a perfect link, if the matrix has another way to say that there is none."""
+    zeros = {pair: cell for pair, cell in cells.items() if _ZERO.fullmatch(cell)}
+    if any(cell.lower() in _NO_LINK or _figure(cell) in (1, 100) for cell in cells.values()):
+        draft.assumptions += ["A loss of 0 is a link that loses nothing."] if zeros else []
+        return {pair: cell for pair, cell in cells.items() if pair in filled or pair in zeros}
+    doubt = "A loss of 0 is read as no link. If it is a perfect one, give delivery ratios instead."
+    draft.warnings += [doubt] if zeros else []
+    return filled
+
+
+def _account_for_the_rest(matrix: _Matrix, draft: Draft, must_be_whole: bool) -> None:
+    """Say what became of each name and cell that is not a link."""
+    tails, heads = matrix.tails, matrix.heads
+    for kind, own, others in (("row", tails, {*heads}), ("column", heads, {*tails})):
+        if lone := some_of([repr(name) for name in own if name not in others]):
+            if must_be_whole and tails == heads[: len(tails)]:
+                raise InputError(
+                    f"the matrix has no row for {lone}. If it is whole, use --format matrix."
+                )
+            draft.warnings.append(
+                f"Some nodes have only a {kind}: {lone}. Check their spelling, and that the matrix "
+                "is whole."
+            )
+    if not matrix.named:
+        draft.assumptions.append("Nodes are numbered from 0, in the order of the rows.")
+    if matrix.left_out:
+        draft.assumptions.append(f"Not read, since it names no node: {some_of(matrix.left_out)}.")
+    if not matrix.is_hollow:
+        notes = draft.assumptions if matrix.has_diagonal else draft.warnings
+        notes.append("The matrix's diagonal is not empty, and is not read.")
+    if matrix.sheet.name:
+        draft.assumptions.append(f"The matrix is that on the sheet {matrix.sheet.name!r}.")
+    draft.warnings += matrix.sheet.warnings
+
+
 def _matrices(source: Source) -> list[_Matrix]:
-    named = bool(source.options.format)
+    is_told = bool(source.options.format)
     if source.is_workbook:
-        return [found for sheet in source.sheets if (found := _matrix(sheet, named))]
-    for sample in samples(source.text):
-        if _could_be_square(sample):
-            sheet = split(source.text, sample.separator, strict=False)
-            if found := _matrix(sheet, named):
+        return [found for sheet in source.sheets if (found := _matrix(sheet, is_told))]
+    faulty = []
+    for sample in filter(_could_be_one, samples(source.text)):
+        if found := _matrix(split(source.text, sample.separator, strict=False), is_told):
+            if not any(found.faults()):
                 return [found]
-    return []
+            faulty.append(found)
+    return faulty[:1]
 
 
-def _could_be_square(sheet: Sheet) -> bool:
-    widths = [row.width for row in sheet.rows if not (row.is_comment or row.is_rule)]
-    return max(widths, default=0) > 1 and len(widths) <= max(widths) + _TITLE_LINES
+def _could_be_one(sheet: Sheet) -> bool:
+    """Whether it is about square, or has the names of rows over its columns. It must be quick."""
+    rows = [row for row in sheet.rows if not (row.is_comment or row.is_rule)]
+    width = max((row.width for row in rows), default=0)
+    labels = {cell for row in rows[1:] for cell in row.cells[:1] if not is_quantity(cell)}
+    is_named = any(len(labels.intersection(top.cells[1:])) > 1 for top in rows[:_TITLE_LINES])
+    return width > 1 and (len(rows) <= width + _TITLE_LINES or is_named)
 
 
-def _matrix(sheet: Sheet, named: bool) -> _Matrix | None:
-    """The square of values that ends the sheet. `named` is whether the user said that it is one."""
-    if not _could_be_square(sheet):
+def _matrix(sheet: Sheet, is_told: bool) -> _Matrix | None:
+    """The values that end the sheet. `is_told` is whether the user said that they are a matrix."""
+    if not _could_be_one(sheet):
         return None
     rows = [row for row in sheet.rows if not (row.is_comment or row.is_rule)]
     margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
     rows = [row._replace(cells=row.cells[margin:], width=row.width - margin) for row in rows]
     above = [row for row in sheet.rows if row.is_comment]
-    for start, top in enumerate(rows[:_TITLE_LINES]):
-        if not named and any(link_header(row, rows[start:], sheet.separator) for row in above):
+    for start, top in enumerate(rows[: min(_TITLE_LINES, len(rows) - 1)]):
+        if not is_told and any(link_header(row, rows[start:], sheet.separator) for row in above):
             break
-        caption = [str(row).lstrip("#% ") for row in above]
-        if found := _with_names(sheet, rows[start:], caption) or _bare(
-            sheet, rows[start:], caption
-        ):
+        caption, rest = [str(row).lstrip("#% ") for row in above], _names_first(rows[start:])
+        found = _named_twice(sheet, rest, caption, is_told)
+        if found := found or _square(sheet, rest, caption, is_told):
             return found
-        inner, left_out = without_margins(rows[start:])
-        is_table = left_out and not named and link_header(top, rows[start + 1 :], sheet.separator)
-        if left_out and not is_table and (found := _with_names(sheet, inner, caption)):
-            return found._replace(left_out=left_out)
         if not _is_title(top, rows[start + 1 :], sheet.separator):
             break
         above.append(top)
@@ -182,72 +271,103 @@ def _is_title(row: Row, below: Sequence[Row], separator: str) -> bool:
     return sum(map(is_quantity, filled)) < 2 and (len(filled) < 3 or is_prose)
 
 
-def _with_names(sheet: Sheet, rows: Sequence[Row], caption: list[str]) -> _Matrix | None:
-    top, body, size = rows[0], rows[1:], len(rows) - 1
-    names, corner = top.cells[-size:], top.cells[:-size]
-    if size < 2 or len(set(names) - {""}) != size or len(corner) > 1:
+def _names_first(rows: Sequence[Row]) -> Sequence[Row]:
+    """The rows, with the last column moved to the front if that has the names."""
+    size, body = len(rows[-1].cells), (row.cells for row in rows[1:])
+    if not all(len(row) == size and _is_value(row[0]) and not _is_value(row[-1]) for row in body):
+        return rows
+    padded = ((row, row.cells + [""] * (size - len(row.cells))) for row in rows)
+    return [row._replace(cells=[cells[-1], *cells[:-1]]) for row, cells in padded]
+
+
+def _named_twice(
+    sheet: Sheet, rows: Sequence[Row], caption: list[str], is_told: bool
+) -> _Matrix | None:
+    """A matrix with names over its columns and before its rows, of which some may be only one."""
+    (top, *body), titles = rows, rows[0].cells
+    key = look if len({*map(look, titles)}) == len({*titles}) else str
+    labels = {key(row.cells[0]): row.cells[0] for row in body}
+    is_wider = all(len(row.cells) > len(titles) and _is_value(row.cells[-1]) for row in body)
+    if titles[0] and (is_wider or (key(titles[0]) in labels and not is_quantity(titles[0]))):
+        titles = ["", *titles]  # as R writes it, with no corner
+    across = {*map(key, titles[1:])} - {""}
+    if len(across & labels.keys()) < 2 or is_quantity(titles[0]):
         return None
-    key = look if len({*map(look, names)}) == size else str
-    by_name = {key(row.cells[0]): row for row in body}
-    numbers = any(map(is_quantity, corner or names))
-    if by_name.keys() == {*map(key, names)} and (
-        corner or not numbers or len(body[-1].cells) > size
-    ):
-        ordered = [by_name[key(name)] for name in names]
-        names = [row.cells[0] for row in ordered]
-        ordered = [row._replace(cells=row.cells[1:]) for row in ordered]
-        found = _Matrix(sheet, names, ordered, [*caption, *filter(None, corner)], named=True)
-        fits = not any(map(is_quantity, corner)) and _holds_values(found, size // 2)
-        return found if fits else None
-    # Names over the columns alone could as well be a table's header, but for the diagonal.
-    found = _Matrix(sheet, names, list(body), caption, named=True)
-    counted = names in ([str(n + first) for n in range(size)] for first in (0, 1))
-    unlike_header = not any(len(name) > 1 and understand(name).meaning for name in names)
-    fits = not corner and size > 2 and (counted or (not numbers and unlike_header))
-    return found if fits and _holds_values(found) and found.is_hollow else None
+    unnamed = (row for row in body if key(row.cells[0]) not in across)
+    notes = [row.line for row in unnamed if not any(map(is_quantity, row.cells[1:]))]
+    body = [row for row in body if row.line not in notes]
+    titles = titles + [""] * (max(len(row.cells) for row in body) - len(titles))
+    others = (at for at, title in enumerate(titles) if at and key(title) not in labels)
+    beside = [at for at in others if _is_margin(titles[at], body, at)]
+    heads = [labels.get(key(t), t) for at, t in enumerate(titles) if at and at not in beside]
+    tails, values = [row.cells[0] for row in body], [_without(row, {0, *beside}) for row in body]
+    found = _Matrix(sheet, tails, heads, values, [*caption, *filter(None, titles[:1])])
+    found.left_out = [f"the column {titles[at] or at + 1!r}" for at in beside]
+    found.left_out += [f"line {line}" for line in notes]
+    is_exact = {*found.tails} == {*heads} and not found.left_out
+    is_link = len({*map(is_quantity, heads)}) > 1  # two names, and then figures
+    is_table = not (is_exact or is_told) and (is_link or link_header(top, body, sheet.separator))
+    numbers = sum(is_quantity(cell) for row in values for cell in row.cells)
+    return found if numbers > len(found.strays) and not is_table else None
 
 
-def _bare(sheet: Sheet, rows: Sequence[Row], caption: list[str]) -> _Matrix | None:
-    size, labels = len(rows), [row.cells[0] for row in rows]
-    if size < 2:
+def _is_margin(title: str, rows: Sequence[Row], at: int) -> bool:
+    filled = [
+        cell for row in rows for cell in row.cells[at : at + 1] if cell.lower() not in _NO_LINK
+    ]
+    is_wordy = bool(filled) and not any(map(_is_value, filled))
+    return plain(title) in _REMARKS or is_wordy or not (title or filled)
+
+
+def _without(row: Row, places: set[int]) -> Row:
+    cells = [cell for at, cell in enumerate(row.cells) if at not in places]
+    while cells and not cells[-1]:
+        cells.pop()
+    return row._replace(cells=cells)
+
+
+def _square(sheet: Sheet, rows: Sequence[Row], caption: list[str], is_told: bool) -> _Matrix | None:
+    """A square with names over its columns, or before its rows, or with none."""
+    titles, labels = rows[0].cells, [row.cells[0] for row in rows]
+    counted = titles in ([str(n + first) for n in range(len(titles))] for first in (0, 1))
+    is_header = not is_told and link_header(rows[0], rows[1:], sheet.separator)
+    is_worded = not (is_header or any(map(is_quantity, titles)))
+    if len(titles) == len(rows) - 1 > 2 and (counted or is_worded):
+        found = _Matrix(sheet, titles, titles, [*rows[1:]], caption)
+    elif sheet.separator and min(row.width for row in rows) < len(rows):
         return None
-    if size > 2 and len(set(labels) - {""}) == size and not any(map(is_quantity, labels)):
-        body = [row._replace(cells=row.cells[1:]) for row in rows]
-        found = _Matrix(sheet, labels, body, caption, named=True)
-        full = all(len(row.cells) >= size for row in rows)
-        return found if full and _holds_values(found) and found.is_hollow else None
-    found = _Matrix(sheet, [*map(str, range(size))], list(rows), caption, named=False)
-    square = not sheet.separator or all(row.width >= size for row in rows)
-    reaches = max(len(row.cells) for row in rows) == size
-    return found if square and reaches and _holds_values(found) else None
-
-
-def _is_square(matrix: _Matrix) -> bool:
-    """Between spaces an empty cell leaves no mark, so there a short row must be a triangle's."""
-    size, lengths = len(matrix.names), [len(row.cells) for row in matrix.rows]
-    lower = lengths in ([*range(size)], [*range(1, size + 1)])
-    return max(lengths) <= size and (not matrix.rows[0].text or min(lengths) == size or lower)
-
-
-def _holds_values(matrix: _Matrix, slips: int = 0) -> bool:
-    """Whether it is a square of numbers, but for a few cells that will be named as wrong."""
-    cells = (cell for row in matrix.rows for cell in row.cells if not _is_empty(cell))
-    fit = [is_quantity(cell) or isinstance(cell, Faulty) for cell in cells]
-    return _is_square(matrix) and any(fit) and fit.count(False) <= slips
+    elif len(rows) > 2 and not any(map(_is_value, labels)):
+        found = _Matrix(sheet, labels, labels, [_without(row, {0}) for row in rows], caption)
+    else:
+        names = [*map(str, range(len(rows)))]
+        is_whole = max(len(row.cells) for row in rows) == len(rows)
+        is_numeric = is_whole and all(_is_value(cell) for row in rows for cell in row.cells)
+        return _Matrix(sheet, names, names, [*rows], caption, named=False) if is_numeric else None
+    if len(found.strays) > len(found.heads) / 2 or len({*found.heads}) < len(found.heads):
+        return None
+    # Names on one side could as well be a table's header or its tails, but for the diagonal.
+    is_large = len(found.heads) > _LARGEST_IN_DOUBT
+    return found if is_told or is_large or found.has_diagonal or found.is_symmetric else None
 
 
 def _is_no_table(matrix: _Matrix) -> bool:
-    loops = any(matrix.cell(at, 0) == matrix.cell(at, 1) for at in range(len(matrix.names)))
-    size = len(matrix.names)
+    loops = any(matrix.cells[name, "0"] == matrix.cells[name, "1"] for name in matrix.tails)
+    size = len(matrix.heads)
     return size > _LARGEST_IN_DOUBT or (size > 2 and (matrix.is_symmetric or loops))
 
 
-def _has_link_header(sheet: Sheet) -> bool:
-    return any(block.ends and block.has_capacity(None) for block in blocks(sheet))
+def _is_value(cell: str) -> bool:
+    return is_quantity(cell) or cell.lower() in _NO_LINK or isinstance(cell, Faulty)
 
 
 def _is_empty(cell: str) -> bool:
-    return cell == "0" or cell.lower() in BLANKS or bool(_ZERO.fullmatch(cell))
+    return cell == "0" or cell.lower() in _NO_LINK or bool(_ZERO.fullmatch(cell))
+
+
+def _figure(cell: str) -> float:
+    """A cell's number, whatever its unit; 0 if it has none."""
+    found = re.match(r"\d*[.,]?\d+([eE][-+]?\d+)?", cell)
+    return float(found[0].replace(",", ".")) if found else 0.0
 
 
 def _same(one: str, other: str) -> bool:

@@ -1,7 +1,8 @@
-"""Node-link JSON, as networkx, D3, TopoHub, Cytoscape and the JSON Graph Format have it."""
+"""Node-link JSON, as networkx, D3, TopoHub, Cytoscape, ethp2p and the JSON Graph Format have it."""
 
 import math
 import re
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from itertools import filterfalse
 from typing import Any
@@ -11,13 +12,12 @@ from planner.common.text import parse_json
 from planner.network.drafts.attributes import ESSENTIAL, by_meaning, understand
 from planner.network.drafts.direction import is_directed
 from planner.network.drafts.doubts import several_relations
-from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised, the_only
 from planner.network.drafts.links import great_circle
 from planner.network.drafts.nodes import Point
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.properties import flattened
 
-NAME = "node-link JSON"
 PARTS = frozenset({"nodes", "links", "edges"})
 WRAPPERS = ("graph", "elements")
 _STAND_INS = ("name", "num", "key")  # for nodes that have no id
@@ -28,6 +28,11 @@ _OPENING = re.compile(rf'{_COMMENTS}(\{{|\[\s*[{{\["])')
 
 def recognise(source: Source) -> bool:
     return bool(_OPENING.match(source.text))
+
+
+def has_keys(source: Source, *patterns: str) -> bool:
+    """Whether the file is JSON in which each of these is a key."""
+    return recognise(source) and all(re.search(rf'"{key}"\s*:', source.text) for key in patterns)
 
 
 def parse(source: Source) -> Draft:
@@ -50,9 +55,7 @@ def document_in(source: Source) -> dict[str, Any]:
         return _sorted_elements(document)
     document = {key.lower() if key.lower() in PARTS else key: at for key, at in document.items()}
     if PARTS.isdisjoint(document) and isinstance(graphs := document.get("graphs"), list):
-        if len(graphs) != 1:
-            raise InputError(f"the file has {len(graphs)} graphs. Keep exactly one.")
-        document["graph"] = document.pop("graphs")[0]
+        document["graph"] = the_only(graphs, "graph")
     if PARTS.isdisjoint(document) and isinstance(document.get("elements"), list):
         document["elements"] = _sorted_elements(document["elements"])
     for wrapper in WRAPPERS:
@@ -199,3 +202,37 @@ def objects(document: Mapping[str, Any], key: str) -> list[dict[str, Any]]:
             '"nodes", and "links" or "edges"; a scenario has "network" and "sessions".'
         )
     return found
+
+
+def is_ethp2p(source: Source) -> bool:
+    return has_keys(source, "num", "(up|down)load_bw_mbps")
+
+
+def ethp2p(source: Source) -> Draft:
+    """ethp2p's topology: peers with limits, whose connections carry both ways."""
+    draft = from_document(document_in(source))
+    if source.options.duplex != "one-way" and not any(link.directed for link in draft.links):
+        draft.links, draft.duplex = _connections(draft.links), "full"
+        draft.assumptions.append(
+            "A connection is one link, whether it is listed in one direction or in both. If its "
+            "directions differ, each is a one-way link."
+        )
+    return draft
+
+
+def _connections(edges: Sequence[DraftLink]) -> list[DraftLink]:
+    links: list[DraftLink] = []
+    unanswered: dict[tuple[str, str], deque[int]] = defaultdict(deque)
+    for edge in edges:
+        if not (opposite := unanswered.get((edge.head, edge.tail))):
+            unanswered[edge.tail, edge.head].append(len(links))
+            links.append(edge)
+        elif links[number := opposite.popleft()].attributes != edge.attributes:
+            links[number] = _one_way(links[number])
+            links.append(_one_way(edge))
+    return links
+
+
+def _one_way(edge: DraftLink) -> DraftLink:
+    """It states its mode, so that --duplex cannot make two connections of one."""
+    return edge._replace(attributes={"duplex": "one-way", **edge.attributes})

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from planner.common.errors import InputError, some_of
+from planner.common.errors import InputError
 from planner.network.drafts.attributes import BLANKS
 from planner.network.drafts.doubts import CHANGES_OVER_TIME, several_relations
-from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode, the_only
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.lines import (
     count_in,
@@ -17,7 +17,6 @@ from planner.network.formats.syntax.lines import (
     unexpected,
 )
 
-NAME = "Pajek"
 _FIELD = re.compile(r'"([^"]*)"|(\S+)')
 _NUMBER = re.compile(r"[-+]?((\d++[.,]?\d*|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
 _TIMES = re.compile(r'("[^"]*")|(?<!\S)\[[\d\s,*.-]*\](?!\S)')  # as in [1-5,7,9-*], unless quoted
@@ -88,11 +87,9 @@ def _the_network(sections: Sequence[_Section]) -> list[_Section]:
             )
         elif section.kind not in ("network", *_OF_VERTICES):
             raise unexpected(*section.heading, "*Vertices, *Edges, *Arcs or *Matrix")
-    if len(starts) > 1:
-        named = some_of([f"{text[:60]!r} at line {number}" for number, text in starts])
-        raise InputError(f"the file has {len(starts)} networks: {named}. Keep exactly one.")
     if not starts:
         raise InputError("the file has no network's *Vertices. Use the .net file, or the project.")
+    the_only(starts, "network", [f"{text[:60]!r} at line {number}" for number, text in starts])
     return found
 
 

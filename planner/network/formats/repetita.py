@@ -4,16 +4,12 @@ import re
 
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.formats.source import Source
-from planner.network.formats.syntax.lines import (
-    data_lines,
-    require_fields,
-    require_total,
-    second_network,
-)
+from planner.network.formats.syntax.lines import counted_sections
 
-NAME = "REPETITA"
 _TOO_SHORT = 300  # µs, or 60 km of fibre
-_SECTION = re.compile(r"\s*(NODES|EDGES|DEMANDS)\s+(\d{1,12})\s*")
+_SECTION = re.compile(r"\s*(NODES|EDGES|DEMANDS)\s+(\d{1,12})\s*$")
+_HEADER = re.compile(r"(?m)^[ \t]*label[ \t]+(x|src)\b.*")
+_COLUMNS = {"nodes": "label, x, y", "edges": "label, src, dest, weight, bw, delay"}
 
 
 def recognise(source: Source) -> bool:
@@ -22,24 +18,16 @@ def recognise(source: Source) -> bool:
 
 def parse(source: Source) -> Draft:
     nodes: list[DraftNode] = []
-    links, declared, section = [], {}, ""
-    for line, content, fields in data_lines(source.text):
-        if fields[:2] in (["label", "x"], ["label", "src"]):
-            continue
-        if heading := _SECTION.fullmatch(content):
-            if (section := heading[1]) in declared:
-                raise second_network(line)
-            declared[section] = int(heading[2])
-        elif section == "NODES":
-            require_fields(line, fields, "label, x, y")
+    links = []
+    for section, place, fields in counted_sections(
+        _HEADER.sub("", source.text), _SECTION, _COLUMNS
+    ):
+        if section == "nodes":
             attributes = {"label": " ".join(fields[:-2]), "x": fields[-2], "y": fields[-1]}
             nodes.append(DraftNode(str(len(nodes)), attributes))
-        elif section == "EDGES":
-            require_fields(line, fields, "label, src, dest, weight, bw, delay")
+        else:
             attributes = {"weight": fields[3], "bw_kbps": fields[4], "delay_us": fields[5]}
-            links.append(DraftLink(fields[1], fields[2], attributes, f"line {line}", True))
-    require_total("nodes", declared.get("NODES"), len(nodes))
-    require_total("edges", declared.get("EDGES"), len(links))
+            links.append(DraftLink(fields[1], fields[2], attributes, place, True))
     draft = Draft(links, nodes, ".", weights=("weight",))
     draft.assumptions.append("REPETITA gives bandwidth in kbit/s and delay in µs.")
     if not source.options.delay_unit and 0 < (longest := _longest_delay(links)) < _TOO_SHORT:

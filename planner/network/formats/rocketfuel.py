@@ -1,29 +1,26 @@
-"""Rocketfuel's inferred weights: one-way arcs between routers named like San+Jose,+CA471."""
+"""Rocketfuel's maps of providers' routers, and the weights and latencies that it inferred."""
 
 import re
 
-from planner.network.drafts.draft import Draft, DraftLink
+from planner.common.errors import counted, some_of
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.lines import data_lines, mostly, unexpected
 
-NAME = "Rocketfuel weights"
 _ARC = re.compile(r"\S*[^\d\s]\d+\s+\S*[^\d\s]\d+\s+[\d.]+")
+_ROUTER = re.compile(r"\s*(\d+)\s+@\S*+[\s+b]*+\(\d+\)[\s&\d]*->([^=]*)=.*")
+_EXTERNAL = re.compile(r"\s*-\d+\s.*")
 
 
-def recognise(source: Source) -> bool:
-    return source.name.endswith("weights.intra") or has_routers(source)
-
-
-def has_routers(source: Source) -> bool:
+def is_weights(source: Source) -> bool:
     """Whether the lines are arcs with a number. Plus signs tell them from a table's."""
-    has_plus = (
-        re.search(r"(?m)^[^#\n]*[A-Za-z,]\+[A-Za-z]", source.text) if "+" in source.text else None
-    )
-    return bool(has_plus) and mostly(_ARC, source.text)
+    has_plus = "+" in source.text and re.search(r"(?m)^[^#\n]*[A-Za-z,]\+[A-Za-z]", source.text)
+    return source.name.endswith("weights.intra") or (bool(has_plus) and mostly(_ARC, source.text))
 
 
-def parse(source: Source) -> Draft:
-    draft = Draft(arcs(source, "weight"), decimal=".", weights=("weight",))
+def weights(source: Source) -> Draft:
+    """One-way arcs between routers named like San+Jose,+CA471."""
+    draft = Draft(_arcs(source, "weight"), decimal=".", weights=("weight",))
     draft.assumptions.append("The third column is a routing weight, not a capacity.")
     if "weight" not in source.name and not source.options.format:
         draft.warnings.append(
@@ -33,11 +30,50 @@ def parse(source: Source) -> Draft:
     return draft
 
 
-def arcs(source: Source, attribute: str) -> list[DraftLink]:
-    """The arcs, with the third column under this name."""
+def is_latencies(source: Source) -> bool:
+    """Only the file's name tells them from weights."""
+    return "latenc" in source.name and (source.name.endswith(".intra") or is_weights(source))
+
+
+def latencies(source: Source) -> Draft:
+    note = "The third column is a latency in ms, not a capacity."
+    return Draft(_arcs(source, "latency_ms"), decimal=".", assumptions=[note])
+
+
+def _arcs(source: Source, attribute: str) -> list[DraftLink]:
     links = []
     for line, content, fields in data_lines(source.text):
         if len(fields) != 3:
             raise unexpected(line, content, "FROM TO NUMBER")
         links.append(DraftLink(fields[0], fields[1], {attribute: fields[2]}, f"line {line}", True))
     return links
+
+
+def is_router_map(source: Source) -> bool:
+    located = re.finditer(r"(?m)^[ \t]*\d+[ \t]+@.*", source.text) if "@" in source.text else ()
+    return any(_ROUTER.fullmatch(line[0]) for line in located)
+
+
+def router_map(source: Source) -> Draft:
+    """A .cch file: each router on a line, with its neighbours."""
+    routers, links, seen = [], [], set()
+    for line, content, _ in data_lines(source.text):
+        if _EXTERNAL.fullmatch(content):
+            continue
+        if not (router := _ROUTER.fullmatch(content)):
+            raise unexpected(line, content, "ID @PLACE (COUNT) -> <NEIGHBOUR> =NAME")
+        routers.append(router[1])
+        for neighbour in re.findall(r"<(\d+)>", router[2]):
+            if (ends := frozenset((router[1], neighbour))) not in seen:
+                seen.add(ends)
+                links.append(DraftLink(router[1], neighbour, {}, f"line {line}"))
+    known = set(routers)
+    absent = list(dict.fromkeys(link.head for link in links if link.head not in known))
+    draft = Draft(links, [DraftNode(name, {}) for name in (*routers, *absent)])
+    draft.assumptions.append("Routers go by their numbers. Links to other networks are left out.")
+    if absent:
+        draft.warnings.append(
+            f"Some neighbours have no line of their own ({counted(len(absent), 'router')}): "
+            f"{some_of(absent)}. Check that the file is whole."
+        )
+    return draft

@@ -6,13 +6,9 @@ from xml.etree.ElementTree import Element
 from planner.common.errors import InputError
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.formats.source import Source
-from planner.network.formats.syntax.lines import (
-    require_fields,
-    second_network,
-)
+from planner.network.formats.syntax.lines import require_fields, second_network
 from planner.network.formats.syntax.xml import parse_xml
 
-NAME = "SNDlib"
 _SECTION = re.compile(r"\s*([A-Z_]+)\s*\(\s*")
 
 

@@ -3,15 +3,26 @@
 from collections.abc import Sequence
 
 from planner.common.errors import InputError, counted, some_of
-from planner.network.drafts import quality, radio
-from planner.network.drafts.attributes import ESSENTIAL, UNITS, as_unit, plain, understand
+from planner.network.drafts.attributes import (
+    ESSENTIAL,
+    NEVER_READ,
+    UNITS,
+    as_unit,
+    plain,
+    understand,
+)
 from planner.network.drafts.draft import Draft, DraftLink, Unrecognised
-from planner.network.drafts.options import ReadOptions
-from planner.network.formats import foreign
 from planner.network.formats.source import Source
 from planner.network.formats.tables import captions, columns, evidence
-from planner.network.formats.tables.blocks import Block, blocks, choose, several
-from planner.network.formats.tables.headers import Ends, end_columns, other_header
+from planner.network.formats.tables.blocks import (
+    Block,
+    Ends,
+    blocks,
+    choose,
+    end_columns,
+    other_header,
+    several,
+)
 from planner.network.formats.tables.rows import (
     SPACES,
     WHITESPACE,
@@ -22,12 +33,10 @@ from planner.network.formats.tables.rows import (
     split,
 )
 
-NAME = "table"
-
 
 def recognise(source: Source) -> bool:
     """A table has no signature, so `parse` weighs the evidence."""
-    return not foreign.likeness(source)
+    return not source.likeness
 
 
 def parse(source: Source) -> Draft:
@@ -75,14 +84,16 @@ def _from_sheets(sheets: Sequence[Sheet], source: Source) -> Draft:
     draft = Draft(warnings=list(block.sheet.warnings))
     if block.sheet.name:
         draft.assumptions.append(f"The links are those on the sheet {block.sheet.name!r}.")
-    names, ends, rows = (_named if block.header else _unnamed)(block, options, draft)
+    names, ends, rows = (_named if block.header else _unnamed)(block, source, draft)
     chosen = {plain(name) for name in (options.capacity_attribute, options.delay_attribute) if name}
     values = [(at, name) for at, name in enumerate(names) if name and at not in ends[:2]]
-    if radio.has_radios(options, ({name: row.cells[at] for at, name in values} for row in rows)):
-        chosen |= {plain(name) for _, name in values if quality.figure(name)}
-    read = [at for at, name in values if understand(name).meaning or plain(name) in chosen]
-    numbers = [at for at in read if understand(names[at]).meaning in (*UNITS, "queue", None)]
-    needed = [at for at in numbers if understand(names[at]).meaning in (*ESSENTIAL, None)]
+    read = [
+        at
+        for at, name in values
+        if understand(name).meaning not in NEVER_READ or plain(name) in chosen
+    ]
+    numbers = [at for at in read if understand(names[at]).meaning in (*UNITS, "queue", *NEVER_READ)]
+    needed = [at for at in numbers if understand(names[at]).meaning in (*ESSENTIAL, *NEVER_READ)]
     columns.require_values(rows, [ends.tail, ends.head, *needed])
     draft.warnings += evidence.require_ends(rows, ends, len(names), block.sheet.separator)
     for line, cells, *_ in rows:
@@ -94,19 +105,13 @@ def _from_sheets(sheets: Sequence[Sheet], source: Source) -> Draft:
     if unknown := [repr(name) for at, name in values if at not in read]:
         draft.assumptions.append(f"Not read, unless named as an attribute: {some_of(unknown, 12)}.")
     _account_for_the_rest(block, others, draft)
-    is_assumed = not (block.header or options.capacity_unit) and len(names) == 3
-    if is_assumed and any(row.cells[2][-1:].isdigit() for row in rows):
-        remedy = "Name the columns in a header, such as from, to, delay_ms."
-        draft.warnings += captions.doubts(
-            source.name, block.sheet, [*map(str, block.title)], remedy
-        )
     return draft
 
 
-def _named(block: Block, options: ReadOptions, draft: Draft) -> tuple[list[str], Ends, list[Row]]:
+def _named(block: Block, source: Source, draft: Draft) -> tuple[list[str], Ends, list[Row]]:
     """The names of the columns, the ends among them, and the rows, under a header."""
     assert block.header
-    units = [block.units] if block.units else []
+    options, units = source.options, [block.units] if block.units else []
     names, rows = columns.under(block.header, [*units, *block.rows], block.sheet.separator)
     if units:
         names = columns.with_units(names, rows.pop(0))
@@ -143,18 +148,22 @@ def _distinct(header: Sequence[str], line: int) -> list[str]:
     return names
 
 
-def _unnamed(block: Block, options: ReadOptions, draft: Draft) -> tuple[list[str], Ends, list[Row]]:
+def _unnamed(block: Block, source: Source, draft: Draft) -> tuple[list[str], Ends, list[Row]]:
     """As `_named`, with the columns in the order from, to, capacity."""
     separator = block.sheet.separator
     rows = _without_empty_columns(block.rows, separator)
     block.title, rows = evidence.without_preamble(rows, separator)
     if not rows:
         raise Unrecognised("it looks like text, or a single column: no line names two nodes.")
-    if not options.format:
+    if not source.options.format:
         evidence.require_links(rows, separator, has_header=False)
     width = max(len(row.cells) for row in rows)
     names = ["from", "to", "capacity", *(f"column {n}" for n in range(4, width + 1))][:width]
-    draft.assumptions.append("The table has no header: its columns are from, to and capacity.")
+    if width == 3:
+        cells = [cell for row in rows for cell in row.cells[2:]]
+        names[2] = captions.quantity(cells, [*map(str, block.title)], block.sheet, source, draft)
+    third = names[2] if width > 2 else "capacity"
+    draft.assumptions.append(f"The table has no header: its columns are from, to and {third}.")
     if width == 4 and all(as_unit(row.cells[-1], "capacity") for row in rows):
         names[3] = "unit"
     elif width > 3:

@@ -1,16 +1,18 @@
 """What `inspect` shows. It needs neither solver nor compiler, and so starts quickly."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from planner.common.errors import some_of
+from planner.common.errors import counted, some_of
 from planner.common.units import format_rate, format_time
-from planner.network.network import Link, Network
+from planner.network.network import Link, Network, connected_parts
 from planner.network.writing import describe_network
 from sim.cli.terminal import say, show_first
 from sim.scenario.scenario import Scenario
 
 _MOST_ROWS = 24
+_MOST_PARTS, _NAMES_A_PART = 8, 6
 _EXTRAS: dict[str, Callable[[Link], str]] = {
     "Jitter": lambda link: format_time(link.jitter),
     "Background": lambda link: f"{link.background * 100:.4g}%",
@@ -45,6 +47,26 @@ def _kind(link: Link) -> str:
     return "radio" if link.is_radio else link.duplex
 
 
+def _show_nodes(network: Network) -> None:
+    """The connected parts. A link that carries nothing either way joins none."""
+    missing = set(network.missing_capacities)
+    working = [
+        (link.tail, link.head)
+        for number, link in enumerate(network.links)
+        if (link.capacity or number in missing)
+        and (link.loss if link.duplex == "one-way" else min(link.losses)) < 1
+    ]
+    parts = connected_parts([*((node, node) for node in network.nodes), *working])
+    if len(parts) == 1 and len(network.nodes) <= _MOST_ROWS:
+        say(", ".join(network.nodes), "Nodes: ")
+        return
+    sizes = Counter(map(len, parts))
+    listed = (f"{count:,} of {counted(size, 'node')}" for size, count in sizes.items())
+    say(", ".join(listed), "Connected parts: ")
+    for part in parts[:_MOST_PARTS]:
+        say(some_of(part, _NAMES_A_PART), f"  {counted(len(part), 'node')}: ")
+
+
 def show(scenario: Scenario) -> None:
     """What was read, and what was assumed."""
     network = scenario.network
@@ -77,7 +99,7 @@ def show(scenario: Scenario) -> None:
         for node, at in network.node_limits.items()
     ]:
         show_first(("Node", "Upload limit", "Download limit"), limits, _MOST_ROWS, words=1)
-    say(some_of(network.nodes, 200), "Nodes: ")
+    _show_nodes(network)
     capacities = [link.capacity for n, link in enumerate(network.links) if n not in missing]
     for label, shown, values in (
         ("Capacities: ", format_rate, capacities),

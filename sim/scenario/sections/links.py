@@ -59,6 +59,7 @@ class Defaults(Section):
     """For links that do not say."""
 
     capacity: Rate | None = None
+    radio_capacity: Rate | None = about("For radio links, in place of `capacity`.")
     delay: Time | None = None
     loss: Share = 0.0
     loss_back: Share | None = about("For links that state no loss either way.")

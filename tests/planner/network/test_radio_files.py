@@ -118,7 +118,7 @@ def test_where_most_links_are_listed_each_way_a_lone_row_is_heard_one_way(read):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (meshviewer(source_tq=230), "link 1: source_tq must be a number from 0 to 1, not 230"),
+        (meshviewer(source_tq=230), "link 1: source_tq: '230' is not a share"),
         (K7 + "t,0,1,13,-70,1,100\n", "line 9: the channel '13'"),
         (K7 + "t,0,1\n", "line 9: it has 3 cells"),
         ({"topology": [report("a", "", 1, 1)]}, "entry 1: it needs lastHopIP"),

@@ -168,7 +168,7 @@ def test_what_is_no_table_of_links_is_refused_whatever_the_capacity(tmp_path, te
         ("# Directed graph\n# FromNodeId\tToNodeId\n0\t1\n1\t2", "says 'Directed'"),
         ("from,to,capacity (furlongs)\nA,B,1", "Not read on links: 'capacity (furlongs)'"),
         ("from,to,capacity,bandwidth\nA,B,1,2", "Not read on links: 'bandwidth'"),
-        ("from,to,capacity,rtt_ms\nA,B,1,20", "Not read on links: 'rtt_ms'"),
+        ("from,to,capacity,rtt_max_ms\nA,B,1,20", "Not read on links: 'rtt_max_ms'"),
         ("from,to,notes\nA,B,10 Gbps", "Not read on links: 'notes'"),
         ("from,to,capacity,direction\nA,B,1,sideways", "'sideways' is not one-way"),
         ("from,to,capacity,unit\nA,B,1,Sales", "Not read on links: 'unit'"),

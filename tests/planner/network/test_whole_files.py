@@ -87,7 +87,9 @@ def test_a_second_network_is_refused(read, name):
 def test_a_missing_value_is_missing_however_it_is_spelt(read, form, blank):
     network = read(form.format(blank), capacity=9e6)
     assert links_of(network) == [("a", "b", 5e6), ("b", "c", 9e6)]
-    assert (network.links[0].delay, network.warnings) == (0, ())
+    assert network.links[0].delay == 0
+    is_among_filled = "1 ms" in form
+    assert [each[:16] for each in network.warnings] == ["'delay' is empty"] * is_among_filled
 
 
 @pytest.mark.parametrize("blank", [float("nan"), np.float32("nan"), pd.NA, pd.NaT, None])
@@ -261,7 +263,8 @@ def test_opposite_edges_stay_apart_if_the_user_says_that_they_are_arcs(read):
     ids=range(5),
 )
 def test_a_files_name_may_say_that_unnamed_numbers_are_no_capacities(read, content, name, warns):
-    assert any("name speaks of" in each for each in read(content, name).warnings) == warns
+    network = read(content, name, capacity=1e6)
+    assert any("name speaks of" in each for each in network.warnings) == warns
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
 """Formats that are lines of fields."""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 
 from planner.common.errors import InputError
 from planner.network.drafts.draft import DraftNode, require_size
@@ -17,6 +18,28 @@ def data_lines(text: str, comment: str = "#") -> Iterator[tuple[int, str, list[s
     for line, content in enumerate(text.split("\n"), 1):
         if (fields := content.split()) and not fields[0].startswith(comment):
             yield line, content, fields
+
+
+def counted_sections(
+    text: str, heading: re.Pattern[str], columns: Mapping[str, str]
+) -> Iterator[tuple[str, str, list[str]]]:
+    """Each row's section, place and fields, where a heading gives a section's name and count.
+
+    `columns` has what a row needs in each section that is read.
+    """
+    declared: dict[str, int] = {}
+    section, found = "", Counter[str]()
+    for line, content, fields in data_lines(text):
+        if opening := heading.match(content):
+            if (section := opening[1].lower()) in declared:
+                raise second_network(line)
+            declared[section] = int(opening[2])
+        elif section in columns:
+            require_fields(line, fields, columns[section])
+            found[section] += 1
+            yield section, f"line {line}", fields
+    for section in columns:
+        require_total(section, declared.get(section), found[section])
 
 
 def first_line(text: str) -> str:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from planner.common.errors import require
 from planner.common.text import require_shallow
 from planner.network.drafts.attributes import plain
 
@@ -36,12 +35,3 @@ def flattened(attributes: Mapping[Any, Any], depth: int = 0) -> dict[str, str]:
         elif value is not None:
             own[name] = str(value)
     return own | inner
-
-
-def share_in(entry: Mapping[str, Any], key: str, place: str) -> float | None:
-    """The number from 0 to 1 that a JSON object has under a key, if it has anything there."""
-    if (value := entry.get(key)) is None:
-        return None
-    is_share = type(value) in (int, float) and 0 <= value <= 1
-    require(is_share, f"{place}: {key}", value, "a number from 0 to 1")
-    return float(value)

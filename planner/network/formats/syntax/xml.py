@@ -9,8 +9,9 @@ from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from planner.common.errors import InputError, some_of
+from planner.common.errors import InputError
 from planner.common.text import require_shallow
+from planner.network.drafts.draft import the_only
 
 _ROOT = re.compile(
     r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>[]|\[.*?\](?=\s*>))*+>)*+<(?:[\w.-]+:)?(\w+)",
@@ -58,8 +59,5 @@ def edge_key(edge: Element) -> str | None:
 def one_graph(root: Element) -> Element:
     """The document's graph."""
     graphs = root.findall("graph")
-    if len(graphs) != 1:
-        names = [repr(name) for each in graphs if (name := each.get("id") or each.get("name"))]
-        listed = f": {some_of(names)}" if names else ""
-        raise InputError(f"the file has {len(graphs)} graphs{listed}. Keep exactly one.")
-    return graphs[0]
+    names = [repr(name) for each in graphs if (name := each.get("id") or each.get("name"))]
+    return the_only(graphs, "graph", names)

@@ -1,40 +1,65 @@
-"""What a title, a corner or the file's name says that a table's unnamed numbers are."""
+"""What a corner, a title or the file's name says that a table's unnamed numbers are."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from planner.network.drafts.attributes import UNITS, as_unit, understand, words
-from planner.network.formats.tables.rows import Sheet
+from planner.common.errors import InputError
+from planner.network.drafts.attributes import UNITS, as_unit, is_round_trip, mentions, understand
+from planner.network.drafts.draft import Draft
+from planner.network.formats.source import Source
+from planner.network.formats.tables.rows import Sheet, is_quantity
 
-_CAPACITIES = re.compile(r"capacit.*|caps?|bandwidths?|bw|speeds?|throughputs?|[kmgt]?bps")
-_OTHERS = re.compile(
-    r"latenc.*|delays?|rtts?|pings?|ms|jitters?|dist|distances?|lengths?|km|loss|losses|costs?"
-    r"|prices?|weights?|hops|demands?|traffic|etx|rssi|snr"
-)
-
-
-def quantity(caption: Sequence[str]) -> str:
-    """What the title or the corner says that the cells are, as an attribute's name."""
-    for text in reversed(caption):
-        if understand(text).meaning in UNITS:
-            return text
-        if as_unit(text, "delay") and len(text) > 1:
-            return f"delay ({text})"
-    said = {understand(word).meaning for text in caption for word in words(text)}
-    others = sorted(filter(None, said & {"delay", "distance", "loss", "cost"}))
-    return others[0] if others and "capacity" not in said else "capacity"
+_REMEDY = "Say what they are in a header or a matrix's corner, as in Mbps, delay_ms, rtt_ms or pdr."
+_DECISIVE = ("delay", "loss", "signal")  # even in a file's name, unlike the cost of COST 266
+_UNIT = re.compile(r"%|(?!min)\b[^\W\d]{2,}|(?<=[(\[])s\b")
+_SHARE = re.compile(r"0?[.,]\d+|[01]([.,]0*)?|.*%")
 
 
-def doubts(file_name: str, sheet: Sheet, caption: Sequence[str], remedy: str) -> Iterator[str]:
-    """A warning if bare numbers are taken for capacities, and only a name says otherwise.
+def quantity(
+    cells: Sequence[str], caption: Sequence[str], sheet: Sheet, source: Source, draft: Draft
+) -> str:
+    """What the cells are, as an attribute's name. The draft gets a warning of any doubt."""
+    options, numbers = source.options, {*filter(is_quantity, cells)}
+    units = {re.sub(r".*\d\.?\s*", "", cell) for cell in numbers}
+    is_told = options.capacity_unit or any(as_unit(unit, "capacity") for unit in units)
+    places = {"title": " ".join(caption)}
+    if not (is_told or options.capacity_attribute or options.delay_attribute):
+        places |= {"sheet's name": sheet.name, "file's name": source.name.rsplit(".", 1)[0]}
+    stated = (text for text in reversed(caption) if understand(text).meaning in UNITS)
+    name = next(stated, None) or _spoken_of(places, draft.warnings)
+    written = _UNIT.findall(" ".join(places.values()).replace("_", " "))
+    if not name and any(as_unit(unit, "delay") for unit in (*units, *written)):
+        name = "delay"
+    is_rate = len(numbers) == 1 and options.capacity is options.radio_capacity is None
+    are_shares = numbers - {"1"} and all(map(_SHARE.fullmatch, numbers))
+    if options.medium == "radio" and are_shares and not (name or is_told or is_rate):
+        raise InputError(f"the numbers could be delivery ratios, losses or rates. {_REMEDY}")
+    meaning, _, unit, _ = understand(name := name or "capacity")
+    if meaning == "delay" and not is_round_trip(name) and any(map(is_round_trip, places.values())):
+        doubt = "The numbers are read as one-way delays, but a title or name speaks of round trips"
+        draft.warnings.append(f"{doubt}. {_REMEDY}")
+    fitting = (f"{name} ({each})" for each in written if as_unit(each, str(meaning)))
+    return next(fitting, name) if meaning in _DECISIVE and not unit else name
 
-    A name alone does not decide: COST 266 is a network, and a study of latency has capacities.
-    """
-    stem = file_name.rpartition(".")[0] or file_name
-    places = [("title", " ".join(caption)), ("sheet's name", sheet.name), ("file's name", stem)]
-    for place, text in places:
-        if any(map(_CAPACITIES.fullmatch, said := words(text))):
-            return
-        if word := next(filter(_OTHERS.fullmatch, said), None):
-            yield f"The numbers are read as capacities, but the {place} speaks of {word}. {remedy}"
-            return
+
+def _spoken_of(places: dict[str, str], warnings: list[str]) -> str | None:
+    """The quantity that the first place to mention any stands for."""
+    for place, text in places.items():
+        if not (said := mentions(text)):
+            continue
+        if any(each.meaning in ("capacity", "throughput") for each in said.values()):
+            return "capacity"
+        decisive = (*_DECISIVE, "distance", "cost") if place == "title" else _DECISIVE
+        word = max(
+            said, key=lambda word: (said[word].meaning in decisive, bool(said[word].measure))
+        )
+        meaning, _, _, measure = said[word]
+        cause = f"the {place} speaks of {word}. {_REMEDY}"
+        if meaning not in decisive:
+            warnings.append(f"The numbers are read as capacities, but {cause}")
+            return "capacity"
+        name = meaning if meaning == "delay" and not is_round_trip(text) else measure or meaning
+        if place != "title":
+            warnings.append(f"The numbers are read as {name!r}, since {cause}")
+        return name
+    return None

@@ -44,7 +44,7 @@ def with_units(names: Sequence[str], units: Row) -> list[str]:
     """The names, each with the unit that stands under it."""
     joined = []
     for name, cell in zip(names, units.cells, strict=True):
-        meaning, _, own = understand(name)
+        meaning, _, own, _ = understand(name)
         unit = as_unit(cell, meaning or "")
         if cell in (name, "", "-") or (own and unit == own):
             joined.append(name)

@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from planner.common.errors import InputError, some_of
 from planner.network.drafts.attributes import BLANKS, plain
 from planner.network.drafts.draft import Unrecognised
-from planner.network.formats.tables.headers import Ends
+from planner.network.formats.tables.blocks import Ends
 from planner.network.formats.tables.rows import ERROR_VALUE, WHITESPACE, Row, is_quantity
+from planner.network.network import connected_parts
 
 ADD_HEADER = "If the rows are links, put the header from, to, capacity above them."
 _RENAME = "If the rows are links, name their columns from, to and capacity."
-_TOTALS = {
+TOTALS = {
     "total", "totals", "subtotal", "sum", "average", "mean", "grandtotal", "summe", "gesamt",
 }  # fmt: skip
 _NOT_A_NAME = re.compile(
@@ -53,7 +54,7 @@ def require_ends(rows: Sequence[Row], ends: Ends, columns: int, separator: str) 
             raise _no_link(row, "has too few cells, or another separator than the header")
         if uses[tail] == uses[head] == 1 and len(rows) > 1:
             bare = cut_short and has_values and sum(map(bool, row.cells)) == 2
-            if bare or plain(tail) in _TOTALS:
+            if bare or plain(tail) in TOTALS:
                 raise _no_link(row, "is not like the other rows, and names none of their nodes")
             strays.append(f"{tail} – {head} (line {row.line})")
         elif cut_short and has_values and _could_count(row, rows):
@@ -136,13 +137,6 @@ def _counts_both(row: Row, links: int, nodes: int) -> bool:
 
 def require_links(rows: Sequence[Row], separator: str, has_header: bool) -> None:
     """Raise `Unrecognised` unless rows whose first two cells would be the ends look like links."""
-    labels = {row.cells[0] for row in rows[1:]}
-    across = [cell for cell in rows[0].cells[1:] if cell in labels and not is_quantity(cell)]
-    if len(across) > 1:
-        reason = rows[0].fault(
-            "does not name the same nodes as the rows, each with a value for each"
-        )
-        raise _unlike("a matrix", reason, "Check that it is whole, and has no other cells.")
     advice = _RENAME if has_header or _is_worded(rows[0]) else ADD_HEADER
     for row in rows:
         if len(row.cells) < 2 or not all(is_name(cell, separator) for cell in row.cells[:2]):
@@ -152,7 +146,7 @@ def require_links(rows: Sequence[Row], separator: str, has_header: bool) -> None
     tails, heads = ({row.cells[at] for row in rows} for at in (0, 1))
     two_columns = all(len(row.cells) == 2 for row in rows)
     if len(rows) >= _FEWEST_TO_JUDGE or two_columns:
-        parts = _parts(rows)
+        parts = len(connected_parts((row.cells[0], row.cells[1]) for row in rows))
         scattered = parts > 1 and (tails.isdisjoint(heads) or parts > len(rows) / 2 + 0.5)
         if scattered or (len(rows) == 1 and not has_header):
             raise _unlike(
@@ -221,21 +215,6 @@ def _require_no_grid(rows: Sequence[Row], width: int) -> None:
         and len(thirds & seconds) >= len(thirds) / 2
     ):
         raise _unlike("a numbered list", "its first column may count the rows and not name an end")
-
-
-def _parts(rows: Sequence[Row]) -> int:
-    """How many separate networks the rows would make."""
-    leader: dict[str, str] = {}
-
-    def find(node: str) -> str:
-        while (above := leader.setdefault(node, node)) != node:
-            leader[node] = node = leader[above]
-        return node
-
-    for row in rows:
-        tail, head = find(row.cells[0]), find(row.cells[1])
-        leader[tail] = head
-    return sum(node == above for node, above in leader.items())
 
 
 def _unlike(likeness: str, reason: str, advice: str = ADD_HEADER) -> Unrecognised:

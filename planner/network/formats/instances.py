@@ -1,9 +1,9 @@
-"""DIMACS instances: max-flow and min-cost flow, and the graphs that have no capacities."""
+"""Instances of graph problems, from DIMACS and SteinLib."""
 
 import re
 
 from planner.common.errors import InputError, require_choice, some_of
-from planner.network.drafts.draft import Draft, DraftLink
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.lines import (
     count_in,
@@ -14,7 +14,6 @@ from planner.network.formats.syntax.lines import (
     unexpected,
 )
 
-NAME = "DIMACS"
 _OPENING = re.compile(
     r"\s*+(?:(?:[c#%][^\n]*+)?\n\s*+)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(\n|$)"
 )
@@ -29,13 +28,15 @@ _PROBLEMS = {
     "col": ("e", ("weight",)),
 }
 _OF_GEOMETRY = ("d", "v", "x")  # lines that say how a graph was generated
+_COUNTS = ("nodes", "edges", "arcs")
 
 
-def recognise(source: Source) -> bool:
+def is_dimacs(source: Source) -> bool:
     return bool(_OPENING.match(source.text))
 
 
-def parse(source: Source) -> Draft:
+def dimacs(source: Source) -> Draft:
+    """Max-flow and min-cost flow, and the graphs that have no capacities."""
     lines = (each for each in data_lines(source.text) if each[2][0][0] not in "c%")
     line, content, fields = next(lines, (1, "", []))
     if len(fields) != 4 or fields[0] != "p":
@@ -68,4 +69,42 @@ def parse(source: Source) -> Draft:
         require_total("arcs", declared, len(draft.links))
     if terminals:
         draft.assumptions.append(f"The file's terminals make no session: {some_of(terminals)}.")
+    return draft
+
+
+def is_steinlib(source: Source) -> bool:
+    return bool(re.search(r"(?im)\A\s*33D32945\b|^[ \t]*SECTION[ \t]+Graph[ \t]*$", source.text))
+
+
+def steinlib(source: Source) -> Draft:
+    """STP files, whose weights are costs."""
+    draft = Draft(decimal=".", assumptions=["SteinLib's weights are costs, not capacities."])
+    declared: dict[str, int] = {}
+    points: dict[str, dict[str, str]] = {}
+    terminals, section = [], ""
+    for line, content, (keyword, *fields) in data_lines(source.text):
+        keyword = keyword.lower()
+        if keyword in ("section", "end"):
+            if (section := " ".join(fields).lower()) == "graph" and declared:
+                raise second_network(line)
+        elif section == "terminals" and keyword in ("t", "tp", "root"):
+            terminals += fields[:1]
+        elif section == "coordinates" and fields:
+            points[fields[0]] = dict(zip("xy", fields[1:], strict=False))
+        elif section == "graph" and keyword in _COUNTS and fields:
+            declared[keyword] = count_in(line, fields[0])
+        elif section == "graph" and keyword in ("e", "a") and len(fields) in (2, 3):
+            cost = dict(zip(["cost"], fields[2:], strict=False))
+            draft.links.append(
+                DraftLink(fields[0], fields[1], cost, f"line {line}", keyword == "a")
+            )
+        elif section == "graph" and keyword not in ("obstacles", "hoplimit"):
+            raise unexpected(line, content, "E FROM TO WEIGHT")
+    if section == "graph" or "nodes" not in declared:
+        raise InputError("the file has no closed Graph section with Nodes. Check that it is whole.")
+    require_total("edges", declared.get("edges", 0) + declared.get("arcs", 0), len(draft.links))
+    nodes = numbered_nodes(declared["nodes"])
+    draft.nodes = [DraftNode(node.id, points.get(node.id, {})) for node in nodes]
+    if terminals:
+        draft.assumptions.append(f"The file's terminals make no session: {some_of(terminals, 20)}.")
     return draft

@@ -1,4 +1,4 @@
-"""The output of the Inet generator: two counts, the nodes with their places, and the links."""
+"""What the topology generators BRITE and Inet write."""
 
 import re
 
@@ -6,17 +6,37 @@ from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.lines import (
     COUNT,
+    counted_sections,
     data_lines,
     first_line,
     require_total,
     unexpected,
 )
 
-NAME = "Inet"
+_BRITE_SECTION = re.compile(r"\s*(Topology|Nodes|Edges):\s*\(\s*(\d{1,12})\b")
+_BRITE_COLUMNS = {"nodes": "id, x, y", "edges": "id, from, to, length, delay, bandwidth, AS, AS"}
 _COUNTS = re.compile(rf"\s*({COUNT})[ \t]+({COUNT})\s*")
 
 
-def recognise(source: Source) -> bool:
+def is_brite(source: Source) -> bool:
+    return bool(re.search(r"^[ \t]*Topology:\s*\(\s*\d+\s+Nodes", source.text, re.MULTILINE))
+
+
+def brite(source: Source) -> Draft:
+    """From its Java or its C++ program."""
+    nodes, links = [], []
+    for section, place, fields in counted_sections(source.text, _BRITE_SECTION, _BRITE_COLUMNS):
+        if section == "nodes":
+            nodes.append(DraftNode(fields[0], {"x": fields[1], "y": fields[2]}))
+            continue
+        attributes = {"length_km": fields[3], "bandwidth_Mbps": fields[5]}
+        if not fields[4].startswith("-"):  # -1 stands for no delay
+            attributes["delay_ms"] = fields[4]
+        links.append(DraftLink(fields[1], fields[2], attributes, place, fields[-1] == "D"))
+    return Draft(links, nodes, ".", ["BRITE's bandwidths have no unit, and are taken as Mbit/s."])
+
+
+def is_inet(source: Source) -> bool:
     if not (counts := _COUNTS.fullmatch(first_line(source.text))):
         return False
     rest = [fields for _, _, fields in data_lines(source.text)][1:]
@@ -27,7 +47,8 @@ def recognise(source: Source) -> bool:
     return len(nodes) > 1 and numbered and len(rest) != int(counts[2])
 
 
-def parse(source: Source) -> Draft:
+def inet(source: Source) -> Draft:
+    """Two counts, the nodes with their places, and the links."""
     lines = data_lines(source.text)
     line, content, _ = next(lines, (1, "", []))
     if not (counts := _COUNTS.fullmatch(content)):
