@@ -88,7 +88,10 @@ def paired(entries: Sequence[Entry]) -> tuple[list[Entry], list[str]]:
         else:  # each end knows best what it hears
             link = replace(link, loss=entries[other].link.losses[1], loss_back=link.losses[1])
         kept.append(entry._replace(link=link))
-    notes = [f"A link that is listed each way has each way's loss ({counted(pairs, 'link')})."]
+    notes = [
+        f"A link that is listed each way is one, with each way's loss ({counted(pairs, 'link')}). "
+        "The other counts take it twice."
+    ]
     if count := len(lone):
         means = (
             "is heard only that way, since most are listed" if count < pairs else "has that loss"

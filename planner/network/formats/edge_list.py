@@ -8,7 +8,7 @@ from planner.common.errors import located
 from planner.common.text import require_shallow
 from planner.network.drafts.draft import Draft, DraftLink
 from planner.network.formats.source import Source
-from planner.network.formats.syntax.lines import comments, data_lines, first_line, unexpected
+from planner.network.formats.syntax.lines import data_lines, first_line, unexpected
 from planner.network.formats.syntax.properties import flattened
 
 _NODE = r"\([^()]*\)|[^\s{}]+"
@@ -35,7 +35,7 @@ def recognise(source: Source) -> bool:
 
 
 def parse(source: Source) -> Draft:
-    draft = Draft(decimal=".", remarks=comments(source.text))
+    draft = Draft(decimal=".", remarks=re.findall(r"(?m)^[ \t]*#.*", source.text))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about escapes in the file's strings
         for line, content, _ in data_lines(source.text):

@@ -13,9 +13,9 @@ from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognis
 from planner.network.formats.source import Source
 from planner.network.formats.tables import captions, columns
 from planner.network.formats.tables.blocks import blocks, link_header
-from planner.network.formats.tables.evidence import TOTALS
 from planner.network.formats.tables.rows import (
     SPACES,
+    TOTALS,
     Faulty,
     Row,
     Sheet,
@@ -26,7 +26,8 @@ from planner.network.formats.tables.rows import (
 
 _ZERO = re.compile(r"[-+]?(0++([.,]0*+)?|[.,]0++)(e[-+]?\d+)?(\s?[a-zµ/%]+)?", re.IGNORECASE)
 _ONE = re.compile(r"1([.,]0*(e\+0+)?)?")
-_NO_LINK = BLANKS | {"x", "inf", "infinite", "infinity", "∞"}
+_ENDLESS = {"inf", "infinite", "infinity", "∞"}
+_NO_LINK = BLANKS | _ENDLESS | {"x"}
 _REMARKS = {"remark", "remarks", "note", "notes", "comment", "comments", "description"}
 _TITLE_LINES = 10
 _LARGEST_IN_DOUBT = 5  # a table of links with no header seldom has more columns
@@ -64,14 +65,13 @@ class _Matrix:
         cells = self.cells
         return all(_same(cell, cells.get((b, a), cell)) for (a, b), cell in cells.items() if a < b)
 
-    @property
-    def has_diagonal(self) -> bool:
+    def has_diagonal(self, is_delay: bool = False) -> bool:
         """Whether each node is nearest to itself: by the least figure, or always by the most."""
         figures = [[*filter(None, map(_figure, row.cells))] for row in self.rows]
         own = [_figure(self.cells.get((name, name), "")) for name in self.tails]
         return any(
             all(not cell or cell == pick(row) for cell, row in zip(own, figures, strict=True))
-            for pick in (min, max)
+            for pick in ((min,) if is_delay else (min, max))
         )
 
     @property
@@ -79,7 +79,7 @@ class _Matrix:
         """Whether a square of bare numbers is too regular to be a table of links."""
         size = len(self.heads)
         return size > 2 and (
-            self.is_hollow or (size > 3 and (self.is_symmetric or self.has_diagonal))
+            self.is_hollow or (size > 3 and (self.is_symmetric or self.has_diagonal()))
         )
 
     @property
@@ -164,10 +164,15 @@ def _draft(matrix: _Matrix, source: Source) -> Draft:
     elif attribute == "capacity" and all(map(_ONE.fullmatch, filled.values())):
         attribute, draft.weights = "adjacency", ("adjacency",)
         draft.assumptions.append("A matrix of 0 and 1 says which nodes are linked, not how fast.")
+    elif meaning == "capacity":  # where infinity could as well be the best of links
+        filled |= {pair: cell for pair, cell in apart.items() if cell.lower() in _ENDLESS}
     sides = {order[a] < order[b] for (a, b), cell in apart.items() if cell.lower() not in BLANKS}
     directed = len(sides) > 1 and not matrix.is_symmetric
     if directed:
         draft.assumptions.append("The matrix is not symmetric: each cell is an arc from its row.")
+        gaps = [f"{a} to {b}" for b, a in filled if apart.get((a, b), "0").lower() in BLANKS]
+        if gaps and meaning != "capacity":
+            draft.warnings.append(f"An empty cell is no link, as from {some_of(gaps)}.")
     elif len(sides) > 1 and source.options.duplex != "one-way":
         draft.assumptions.append("The matrix is symmetric: each pair of cells is one link.")
         twice = {(a, b) for a, b in filled if order[a] > order[b] and (b, a) in filled}
@@ -177,7 +182,7 @@ def _draft(matrix: _Matrix, source: Source) -> Draft:
         place = f"line {lines[a]}, column {b}"
         draft.links.append(DraftLink(a, b, {attribute: filled[a, b]}, place, directed))
     draft.decimal = matrix.sheet.decimal(matrix.cells.values())
-    _account_for_the_rest(matrix, draft, meaning == "capacity" and not source.options.format)
+    _account_for_the_rest(matrix, draft, meaning, bool(source.options.format))
     return draft
 
 
@@ -194,12 +199,14 @@ def _with_lossless(
     return filled
 
 
-def _account_for_the_rest(matrix: _Matrix, draft: Draft, must_be_whole: bool) -> None:
+def _account_for_the_rest(
+    matrix: _Matrix, draft: Draft, meaning: str | None, is_told: bool
+) -> None:
     """Say what became of each name and cell that is not a link."""
     tails, heads = matrix.tails, matrix.heads
     for kind, own, others in (("row", tails, {*heads}), ("column", heads, {*tails})):
         if lone := some_of([repr(name) for name in own if name not in others]):
-            if must_be_whole and tails == heads[: len(tails)]:
+            if meaning == "capacity" and not is_told and tails == heads[: len(tails)]:
                 raise InputError(
                     f"the matrix has no row for {lone}. If it is whole, use --format matrix."
                 )
@@ -212,7 +219,7 @@ def _account_for_the_rest(matrix: _Matrix, draft: Draft, must_be_whole: bool) ->
     if matrix.left_out:
         draft.assumptions.append(f"Not read, since it names no node: {some_of(matrix.left_out)}.")
     if not matrix.is_hollow:
-        notes = draft.assumptions if matrix.has_diagonal else draft.warnings
+        notes = draft.assumptions if matrix.has_diagonal(meaning == "delay") else draft.warnings
         notes.append("The matrix's diagonal is not empty, and is not read.")
     if matrix.sheet.name:
         draft.assumptions.append(f"The matrix is that on the sheet {matrix.sheet.name!r}.")
@@ -253,8 +260,9 @@ def _matrix(sheet: Sheet, is_told: bool) -> _Matrix | None:
         if not is_told and any(link_header(row, rows[start:], sheet.separator) for row in above):
             break
         caption, rest = [str(row).lstrip("#% ") for row in above], _names_first(rows[start:])
-        found = _named_twice(sheet, rest, caption, is_told)
-        if found := found or _square(sheet, rest, caption, is_told):
+        if found := _named_twice(sheet, rest, caption, is_told) or _square(
+            sheet, rest, caption, is_told
+        ):
             return found
         if not _is_title(top, rows[start + 1 :], sheet.separator):
             break
@@ -272,10 +280,12 @@ def _is_title(row: Row, below: Sequence[Row], separator: str) -> bool:
 
 
 def _names_first(rows: Sequence[Row]) -> Sequence[Row]:
-    """The rows, with the last column moved to the front if that has the names."""
+    """The rows, with a last column of words moved to the front, unless it has only remarks."""
     size, body = len(rows[-1].cells), (row.cells for row in rows[1:])
     if not all(len(row) == size and _is_value(row[0]) and not _is_value(row[-1]) for row in body):
         return rows
+    if plain(rows[0].cells[-1]) in _REMARKS:
+        return [_without(row, {size - 1}) for row in rows]
     padded = ((row, row.cells + [""] * (size - len(row.cells))) for row in rows)
     return [row._replace(cells=[cells[-1], *cells[:-1]]) for row, cells in padded]
 
@@ -304,9 +314,10 @@ def _named_twice(
     found = _Matrix(sheet, tails, heads, values, [*caption, *filter(None, titles[:1])])
     found.left_out = [f"the column {titles[at] or at + 1!r}" for at in beside]
     found.left_out += [f"line {line}" for line in notes]
-    is_exact = {*found.tails} == {*heads} and not found.left_out
+    ends = link_header(top, body, sheet.separator)
+    is_headed = ends and (found.strays or key(top.cells[ends[0].head]) not in labels)
     is_link = len({*map(is_quantity, heads)}) > 1  # two names, and then figures
-    is_table = not (is_exact or is_told) and (is_link or link_header(top, body, sheet.separator))
+    is_table = (is_headed or is_link) and not (is_told or {*tails} == {*heads})
     numbers = sum(is_quantity(cell) for row in values for cell in row.cells)
     return found if numbers > len(found.strays) and not is_table else None
 
@@ -347,7 +358,7 @@ def _square(sheet: Sheet, rows: Sequence[Row], caption: list[str], is_told: bool
         return None
     # Names on one side could as well be a table's header or its tails, but for the diagonal.
     is_large = len(found.heads) > _LARGEST_IN_DOUBT
-    return found if is_told or is_large or found.has_diagonal or found.is_symmetric else None
+    return found if is_told or is_large or found.has_diagonal() or found.is_symmetric else None
 
 
 def _is_no_table(matrix: _Matrix) -> bool:

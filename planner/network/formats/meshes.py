@@ -77,7 +77,7 @@ def netjson(source: Source) -> Draft:
             link.update({new: link.pop(old) for old, new in names.items() if old in link})
             link.update({"ETX": "INFINITE"} if link.get("metric_text") == "INFINITE" else {})
     draft = from_document(document)
-    draft.weights = ("metric",)
+    draft.weights = ("metric", "metric_text")
     if not is_etx:
         draft.assumptions.append("NetJSON's cost is a routing metric, and is not read.")
     has_losses = any("loss" in by_meaning(tuple(link.attributes)) for link in draft.links)

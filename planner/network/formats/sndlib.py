@@ -4,7 +4,7 @@ import re
 from xml.etree.ElementTree import Element
 
 from planner.common.errors import InputError
-from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode, the_only
 from planner.network.formats.source import Source
 from planner.network.formats.syntax.lines import require_fields, second_network
 from planner.network.formats.syntax.xml import parse_xml
@@ -28,8 +28,7 @@ def parse(source: Source) -> Draft:
 
 
 def _from_xml(root: Element) -> Draft:
-    if len(networks := root.findall(".//networkStructure")) > 1:
-        raise InputError(f"the file has {len(networks)} networks. Keep exactly one.")
+    the_only(root.findall(".//networkStructure") or [root], "network")
     pixels = root.find(".//nodes[@coordinatesType='pixel']") is not None
     places = [
         (node.get("id", ""), node.findtext(".//x", ""), node.findtext(".//y", ""))

@@ -1,6 +1,5 @@
 """What `inspect` shows. It needs neither solver nor compiler, and so starts quickly."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -60,11 +59,11 @@ def _show_nodes(network: Network) -> None:
     if len(parts) == 1 and len(network.nodes) <= _MOST_ROWS:
         say(", ".join(network.nodes), "Nodes: ")
         return
-    sizes = Counter(map(len, parts))
-    listed = (f"{count:,} of {counted(size, 'node')}" for size, count in sizes.items())
-    say(", ".join(listed), "Connected parts: ")
+    say(f"{len(parts):,}", "Connected parts: ")
     for part in parts[:_MOST_PARTS]:
         say(some_of(part, _NAMES_A_PART), f"  {counted(len(part), 'node')}: ")
+    if rest := parts[_MOST_PARTS:]:
+        say(f"  and {len(rest):,} more, of at most {counted(len(rest[0]), 'node')}")
 
 
 def show(scenario: Scenario) -> None:

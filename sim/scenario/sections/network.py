@@ -191,8 +191,9 @@ class NetworkBuilder:
 
 def describe_link(link: Link) -> dict[str, Any]:
     """A link as a scenario has it."""
+    is_doubted = link.loss >= 0.5 and not link.is_radio  # as a bare number, by whoever reads it
     stated = {
-        "loss": link.loss or None,
+        "loss": f"{link.loss * 100:.15g}%" if is_doubted else link.loss or None,
         "loss_back": link.loss_back,
         "medium": link.medium if link.is_radio else None,
         "queue": link.queue,

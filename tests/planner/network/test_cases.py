@@ -46,6 +46,9 @@ LINKS = {
     "matrix-remarks.csv": {"capacity": [40, 2.5, 1250, 10, 7.5]},
     "nbsp.yaml": {"capacity": [2.5, 10, 1.5]},
     "peer-mesh.json": {"duplex": ["full"] * 2, "delay_s": [140 * MS, 90 * MS]},
+    "rtt-matrix.csv": {"delay_s": [105 * MS, 70 * MS, 165 * MS], "capacity": [None] * 3},
+    "latency-diagonal.csv": {"from": ["Oslo"] * 3 + ["Lima"] * 3 + ["Pune"] * 3 + ["Kobe"] * 3},
+    "netjson-broken-link.json": {"from": [*"abcd"], "to": [*"badc"]},
 }
 WARNINGS = {
     "bare-bps.txt": "Pbit/s is not likely",
@@ -57,6 +60,9 @@ WARNINGS = {
     "pajek-relations.net": "2 relations ('capacity', 'delay')",
     "gexf-timestamps.gexf": "The graph changes over time",
     "latencies.csv": "the file's name speaks of latencies",
+    "latency-unequal-names.csv": "only a row: 'Cork'",
+    "radio-empty-loss.csv": "'loss' is empty in 1 place, such as line 2",
+    "nodelink-tq.json": "Not read on links: 'source_tq', 'target_tq'",
 }
 ERRORS = {
     "formula.xlsx": "cell E2",

@@ -58,11 +58,6 @@ def mostly(form: re.Pattern[str], text: str) -> bool:
     return fitting > 0 and others <= 1 + fitting // _LINES_A_STRAY
 
 
-def comments(text: str, mark: str = "#") -> list[str]:
-    """The lines that are comments."""
-    return [line for line in text.split("\n") if line.lstrip().startswith(mark)]
-
-
 def unexpected(line: int, content: str, form: str) -> InputError:
     """The error for a line that is not of the form that is due."""
     return InputError(

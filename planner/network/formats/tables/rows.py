@@ -13,6 +13,9 @@ GAPS, SPACES = "  ", " "  # with GAPS, a single space is part of a cell
 SEPARATORS = ("\t", ";", "|", ",", GAPS, SPACES)
 WHITESPACE = ("\t", GAPS, SPACES)
 ERROR_VALUE = re.compile(r"#(N/A|NV|(DIV/0|REF|VALUE|NUM|NULL|SPILL|CALC|WERT|BEZUG)!|NAME\?)")
+TOTALS = {
+    "total", "totals", "subtotal", "sum", "average", "mean", "grandtotal", "summe", "gesamt",
+}  # fmt: skip
 _RULE = "-:=+_─` "
 _SAMPLE = 300  # lines
 _COMMENT = r"(?:[^\S\n]*+(?:(?:#|%|//)[^\n]*+)?\n)"
