@@ -1,10 +1,13 @@
-"""What a name means, whatever its case, spacing or unit: on a column, an attribute or a title."""
+"""The vocabulary: what a name means on a column, an attribute, a title or a file.
+
+Case, spacing and units make no difference. The words for a link's direction are here too.
+"""
 
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from planner.common import units
 from planner.common.errors import InputError
@@ -17,7 +20,7 @@ _NAMES = {
     " nodeb node2 b v head end nodeto endpointb siteb zend bend",
     "capacity": "capacity cap bandwidth bw linkcapacity linkbandwidth speed linkspeed datarate"
     " bitrate rate",
-    "delay": "delay latency (link|propagation|prop|oneway)(delay|latency)",
+    "delay": "delay latency (propagation|prop|oneway)(delay|latency)",
     "delay: round trip": "(rtt|ping|roundtrip)(time|delay|latency)? (ping|latency)rtt",
     "loss": "(packet)?loss(rate|ratio|prob|probability)? per plr (packet|frame)error(rate|ratio)",
     "loss: delivery": "pdr prr (packet)?(delivery|reception|success)(rate|ratio|prob|probability)?",
@@ -46,7 +49,7 @@ _NAMES = {
     "latitude": "latitude lat",
     "x": "x",
     "y": "y",
-    "signal": "rssi? si?nr lqi ber quality signal",
+    "signal": "rssi? si?nr lqi ber quality signal reliability delivered lost drop(s|ped)? lag",
     "throughput": "throughput goodput",
     "weight": "weight hops demands? traffic",
 }
@@ -56,10 +59,29 @@ _PATTERNS = [(key, pattern) for key, names in _NAMES.items() for pattern in name
 _ANY_NAME = re.compile("|".join(f"(?P<_{at}>{each})" for at, (_, each) in enumerate(_PATTERNS)))
 _TYPICAL = r"(?:avg|average|mean|median)?"
 _WAY = r"(?:(forward|fwd|source|src|ab)|(backward|back|reverse|rev|target|dst|ba))?"
-_QUALIFIED = re.compile(rf"{_TYPICAL}{_WAY}(.*?){_WAY}{_TYPICAL}$")
+_QUALIFIED = re.compile(rf"{_TYPICAL}(?:link(?!q))?{_WAY}(.*?){_WAY}{_TYPICAL}$")
 # Among other words, as in "cost per link" or "content delivery", these mean something else.
-_EVERYDAY = ("per", "delivery", "reception", "success", "quality", "signal")
+_EVERYDAY = re.compile(r".*\bper\b.*|delivery|reception|success|quality|signal|lost|drop")
 _FILLER = re.compile(r"matrix|table|links?|radio|mesh|in|pct|percent|\d+")
+# "back" is one-way from the head, and "two-way" leaves open whether half or full duplex.
+Direction = Literal["half", "full", "one-way", "back", "two-way"]
+DIRECTING = ("duplex", "direction", "directed", "undirected")  # a "kind" may give one too
+
+_ANYWHERE: dict[Direction, str] = {
+    "half": "halfduplex",
+    "full": "fullduplex",
+    "one-way": "oneway directed unidirectional simplex 1way",
+    "two-way": "twoway undirected bidirectional mutual duplex 2way",
+}
+_AS_DIRECTION: dict[Direction, str] = {
+    "half": "half",
+    "full": "full",
+    "one-way": "forward fwd uni -> --> → >",
+    "back": "back backward reverse rev <- <-- ← <",
+    "two-way": "both bi bidir symmetric <-> <--> ↔ <>",
+}
+_FLAGS = dict.fromkeys(["true", "yes", "y", "1", "1.0"], True)
+_FLAGS |= dict.fromkeys(["false", "no", "n", "0", "0.0"], False)
 
 
 class Quantity(NamedTuple):
@@ -159,14 +181,14 @@ def mentions(text: str) -> Mapping[str, Attribute]:
     while at < len(said):
         phrases = (" ".join(said[at : at + count]) for count in (4, 3, 2, 1))
         phrase = next((each for each in phrases if _figure(each)), said[at])
-        if (known := _figure(phrase)) and (is_terse or phrase not in _EVERYDAY):
+        if (known := _figure(phrase)) and (is_terse or not _EVERYDAY.fullmatch(phrase)):
             found[phrase] = known
         at += len(phrase.split())
     return found
 
 
 def _figure(phrase: str) -> Attribute | None:
-    forms = (phrase, phrase.removesuffix("s"), re.sub("ies$", "y", phrase).removesuffix("es"))
+    forms = (phrase, re.sub(r"((?<=ss)es|s|\Bmatrix)$", "", phrase), re.sub("ies$", "y", phrase))
     known = (understand(form) if form.endswith("bps") else _known(plain(form)) for form in forms)
     return next((each for each in known if each.meaning in (*UNITS, *NEVER_READ[1:])), None)
 
@@ -222,3 +244,29 @@ def by_meaning(names: tuple[str, ...]) -> Mapping[str, str]:
 def stated(attributes: Mapping[str, str], blanks: frozenset[str] = BLANKS) -> dict[str, str]:
     """The attributes that have a value."""
     return {name: text for name, text in attributes.items() if text.strip().lower() not in blanks}
+
+
+def flag(text: str) -> bool | None:
+    """True or false, however it is spelt; None for anything else."""
+    return _FLAGS.get(text.strip().casefold())
+
+
+def is_directed(graph: Mapping[str, str]) -> bool:
+    """Whether a graph's own attributes say that its links are one-way."""
+    text = next((text for name, text in graph.items() if name.lower() == "directed"), "no")
+    if (holds := flag(text)) is None:
+        raise InputError(f"the graph's directed is {text[:40]!r}. Write true or false, or 1 or 0.")
+    return holds
+
+
+@lru_cache(maxsize=1024)
+def direction(meaning: str, text: str) -> Direction | None:
+    """The direction that an attribute of this meaning gives, if its value is understood."""
+    if meaning in ("directed", "undirected") and (holds := flag(text)) is not None:
+        return "one-way" if holds == (meaning == "directed") else "two-way"
+    word = plain(text) or text.strip()
+    for words in (_ANYWHERE,) if meaning == "kind" else (_ANYWHERE, _AS_DIRECTION):
+        for found, spellings in words.items():
+            if word in spellings.split():
+                return found
+    return None

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from planner.common.errors import InputError, counted, some_of
 from planner.network.drafts import access, doubts, radio
-from planner.network.drafts.direction import flag
+from planner.network.drafts.attributes import flag
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode, require_size
 from planner.network.drafts.links import BY_COORDINATES, LinkReader
 from planner.network.drafts.nodes import Nodes, by_ids, merged, read_nodes
@@ -63,6 +63,8 @@ def to_network(draft: Draft, options: ReadOptions) -> Network:
         *doubts.remarks(draft, options, quantities, links),
         *(_drawn_positions(nodes) if reader.tally[BY_COORDINATES] else ()),
     ]
+    has_radios = any(link.is_radio for link in links)
+    warnings += doubts.perfect_radios(draft, quantities) if has_radios and not options.loss else ()
     if not doubts.is_export(draft):
         warnings += doubts.both_directions(links)
         warnings += doubts.unlikely_values(links, quantities.bare)
@@ -82,7 +84,7 @@ def to_network(draft: Draft, options: ReadOptions) -> Network:
         warnings=tuple(warnings),
         missing_capacities=tuple(missing),
         node_limits=limits,
-        **(radio.rules_of_the_air(draft.graph) if any(e.is_radio for e in links) else {}),
+        **(radio.rules_of_the_air(draft.graph) if has_radios else {}),
     )
 
 
@@ -113,14 +115,13 @@ def _complaint(lacking: Sequence[Link], draft: Draft, quantities: Quantities) ->
     default = "one with --capacity RATE (network.defaults.capacity)"
     if any(link.is_radio for link in lacking):
         default += ", or only the radios one with --radio-capacity"
-    if offered := [repr(name) for name in doubts.possible_capacities(draft, quantities)]:
-        which = "it" if len(offered) == 1 else "one of them"
+    remedy = f"Give such links {default}."
+    if offered := doubts.other_numbers(draft, quantities):
+        which = "one of them" if "', " in offered else "it"
         remedy = (
-            f"Not read: {some_of(offered, 12)}. If {which} holds the capacities, name it with "
+            f"Not read: {offered}. If {which} holds the capacities, name it with "
             f"--capacity-attribute. If not, give such links {default}."
         )
-    else:
-        remedy = f"Give such links {default}."
     verb = "has" if len(lacking) == 1 else "have"
     shown = some_of([str(link) for link in lacking])
     return f"{counted(len(lacking), 'link')} {verb} no capacity: {shown}. {remedy}"

@@ -35,7 +35,7 @@ _TIME = r"[mµμun]s|msec|(?:milli|micro)seconds?"
 # Beside the figures that a name mentions: parts of longer words, directions and units.
 _TELLING_NAME = re.compile(
     r"capac|band ?width|speed|delay|latenc|loss|quality|deliver|duplex|direct(ed|ion)|one ?way"
-    rf"|jitter|\b(drop|per$|units?|{_RATE}|{_TIME})\b"
+    rf"|jitter|\b(per$|units?|{_RATE}|{_TIME})\b"
 )
 _TELLING = {"capacity", "throughput", "delay", "loss", "loss_back", "signal"}
 _A_RATE = re.compile(rf"\d\s*({_RATE})\b", re.IGNORECASE)
@@ -155,6 +155,12 @@ def unread(draft: Draft, quantities: Quantities) -> Iterator[str]:
         yield f"Not read on the graph: {names}. State it on the links, or in network.defaults."
 
 
+def perfect_radios(draft: Draft, quantities: Quantities) -> Iterator[str]:
+    """A warning for radios that have no loss, if a number under any name may be their quality."""
+    if not _has_losses(quantities) and (names := other_numbers(draft, quantities)):
+        yield f"The radio links lose nothing. If one of {names} is a quality, call it pdr or loss."
+
+
 def remarks(
     draft: Draft, options: ReadOptions, quantities: Quantities, links: Sequence[Link]
 ) -> Iterator[str]:
@@ -190,19 +196,19 @@ def assumed(draft: Draft, quantities: Quantities) -> Iterator[str]:
                 yield f"Where {name!r} has no value, the default holds ({counted(count, noun)})."
 
 
-def possible_capacities(draft: Draft, quantities: Quantities) -> list[str]:
-    """The attributes that hold numbers, and that were not read as anything else."""
+def other_numbers(draft: Draft, quantities: Quantities) -> str:
+    """The names of the attributes that hold numbers, and that were not read as anything."""
     left = _left_on_links(draft, quantities)
     numbers = (name for name, text in left.items() if re.match(r"\s*\.?\d", text))
-    return [name for name in numbers if name != "id" and understand(name).measure is None]
+    return some_of([repr(n) for n in numbers if n != "id" and not understand(n).measure], 12)
 
 
 def passed_over_capacities(draft: Draft, quantities: Quantities) -> Iterator[str]:
     """A warning if links that are left to their ends' limits may state a capacity after all."""
-    if names := [repr(name) for name in possible_capacities(draft, quantities)]:
+    if names := other_numbers(draft, quantities):
         yield (
             "Some links are bound only by the limits of their ends. If one of the numbers that "
-            f"are not read ({some_of(names, 12)}) is a capacity, name it with --capacity-attribute."
+            f"are not read ({names}) is a capacity, name it with --capacity-attribute."
         )
 
 

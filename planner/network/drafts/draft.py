@@ -1,14 +1,22 @@
 """A network as its file states it: ids and text, before names, units and defaults are settled."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from planner.common.errors import InputError, some_of
 from planner.common.limits import MAX_LINKS, MAX_NODES
+from planner.common.text import require_shallow
+from planner.network.drafts.attributes import plain
 from planner.network.link import Duplex
 
 Part = TypeVar("Part")
+# What these hold belongs to the link itself, unlike what "reverse" or "measured" may hold.
+_CONTAINERS = {
+    "properties", "props", "data", "attributes", "attrs", "attr", "metadata", "meta", "metrics",
+    "params", "parameters", "config", "options", "opts", "qos", "link",
+}  # fmt: skip
 
 
 class Unrecognised(InputError):
@@ -77,3 +85,26 @@ def require_size(nodes: int = 0, links: int = 0) -> None:
     for kind, count, most in (("nodes", nodes, MAX_NODES), ("links", links, MAX_LINKS)):
         if count > most:
             raise InputError(f"{count:,} {kind} are past the limit of {most:,}. Use fewer.")
+
+
+def flattened(attributes: Mapping[Any, Any], depth: int = 0) -> dict[str, str]:
+    """Each single value as text. An inner name follows the outer one, as in "capacity.unit"."""
+    require_shallow(depth)
+    own: dict[str, str] = {}
+    inner: dict[str, str] = {}
+    for key, value in attributes.items():
+        name = str(key)
+        if isinstance(value, str | float | int):
+            own[name] = str(value)
+        elif isinstance(value, Mapping):
+            for part, text in flattened(value, depth + 1).items():
+                hoisted = plain(name) in _CONTAINERS and part not in attributes
+                inner[part if hoisted else name if part == "value" else f"{name}.{part}"] = text
+        elif isinstance(value, list | tuple | set) or getattr(value, "shape", None):
+            own[f"{name} (a list)"] = "…"  # so that it can be named as unread
+        elif hasattr(value, "total_seconds"):
+            seconds = value.total_seconds()
+            own[name] = "" if math.isnan(seconds) else f"{seconds} s"
+        elif value is not None:
+            own[name] = str(value)
+    return own | inner

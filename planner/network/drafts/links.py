@@ -8,12 +8,15 @@ from typing import Literal, NamedTuple
 
 from planner.common import units
 from planner.common.errors import InputError, did_you_mean, located, require_choice, some_of
-from planner.network.drafts import direction, radio
+from planner.network.drafts import radio
 from planner.network.drafts.attributes import (
     BLANKS,
+    DIRECTING,
     QUALITIES,
     TYPED_BLANKS,
+    Direction,
     by_meaning,
+    direction,
     is_round_trip,
     plain,
     stated,
@@ -213,7 +216,7 @@ class LinkReader:
         if "loss" not in given.names or self._own_names:
             return None
         is_directed = given.link.directed or link.duplex == "one-way"
-        if is_directed or not given.names.keys().isdisjoint(direction.STATING):
+        if is_directed or not given.names.keys().isdisjoint(DIRECTING):
             return None
         if given.measure("loss") in ("etx", "nlq"):
             return "report"
@@ -291,7 +294,7 @@ class LinkReader:
         if name := given.names.get("duplex"):
             self._quantities.used.add(name)
             text = given.values[name]
-            mode = _DUPLEX.get(direction.direction("duplex", text))
+            mode = _DUPLEX.get(direction("duplex", text))
             return mode or require_choice("duplex", text, DUPLEX_MODES), way == "back"
         if way in ("half", "full"):
             return _DUPLEX[way], False
@@ -300,12 +303,12 @@ class LinkReader:
             self.tally[f"Links are {DUPLEX_MEANINGS[mode]}"] += 1
         return mode, way == "back"
 
-    def _direction(self, given: _Stated) -> direction.Direction | None:
-        found: direction.Direction | None = None
-        for meaning in direction.MEANINGS:
+    def _direction(self, given: _Stated) -> Direction | None:
+        found: Direction | None = None
+        for meaning in (*DIRECTING[1:], "kind"):
             if name := given.names.get(meaning):
                 self._quantities.used.add(name)
-                way = direction.direction(meaning, text := given.values[name])
+                way = direction(meaning, text := given.values[name])
                 if not way and meaning != "kind":
                     self._pass_over(given, name, f"{text[:60]!r} is not one-way, two-way or back.")
                 found = found or way

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from planner.common.errors import InputError, counted, did_you_mean, located, some_of
-from planner.network.drafts.attributes import by_meaning, plain, stated
-from planner.network.drafts.direction import STATING, flag
+from planner.network.drafts.attributes import DIRECTING, by_meaning, flag, plain, stated
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode
 from planner.network.drafts.quantities import Quantities
 from planner.network.node_limits import NodeLimit
@@ -195,7 +194,7 @@ def merged(edges: Sequence[DraftLink], as_arcs: bool) -> tuple[list[DraftLink], 
         at = len(links)
         if edge.key is not None:
             meanings = by_meaning(tuple(edge.attributes))
-            is_ordered = as_arcs or edge.directed or any(each in meanings for each in STATING)
+            is_ordered = as_arcs or edge.directed or any(each in meanings for each in DIRECTING)
             at = known.setdefault((edge[:2] if is_ordered else frozenset(edge[:2]), edge.key), at)
         if at == len(links):
             links.append(edge)

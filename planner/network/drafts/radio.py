@@ -6,8 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from planner.common.errors import counted, require, require_choice
-from planner.network.drafts.attributes import plain
-from planner.network.drafts.direction import flag
+from planner.network.drafts.attributes import flag, plain
 from planner.network.link import Link, Medium
 from planner.network.network import INTERFERENCES
 

@@ -11,22 +11,19 @@ from planner.common.text import UserFile
 from planner.network.drafts.draft import Draft, Unrecognised
 from planner.network.drafts.options import ReadOptions
 from planner.network.formats import (
-    caida,
+    backbones,
     dot,
     edge_list,
     generated,
-    gexf,
     gml,
-    graphml,
     instances,
+    internet,
     matrix,
     meshes,
     node_link,
     pajek,
-    repetita,
-    rocketfuel,
-    sndlib,
     table,
+    xml_graphs,
 )
 from planner.network.formats.source import Source
 
@@ -46,8 +43,8 @@ class Format(NamedTuple):
 # By the name that --format takes. The first to recognise a file reads it, so the formats with the
 # plainest signatures come first.
 FORMATS: dict[str, Format] = {
-    "graphml": Format("GraphML", graphml.recognise, graphml.parse),
-    "gexf": Format("GEXF", gexf.recognise, gexf.parse),
+    "graphml": Format("GraphML", xml_graphs.is_graphml, xml_graphs.graphml),
+    "gexf": Format("GEXF", xml_graphs.is_gexf, xml_graphs.gexf),
     "k7": Format("k7 trace", meshes.is_k7, meshes.k7),
     "netjson": Format("NetJSON", meshes.is_netjson, meshes.netjson),
     "meshviewer": Format("Freifunk's meshviewer JSON", meshes.is_meshviewer, meshes.meshviewer),
@@ -56,19 +53,19 @@ FORMATS: dict[str, Format] = {
     "node-link": Format("node-link JSON", node_link.recognise, node_link.parse),
     "dot": Format("DOT", dot.recognise, dot.parse),
     "brite": Format("BRITE", generated.is_brite, generated.brite),
-    "repetita": Format("REPETITA", repetita.recognise, repetita.parse),
-    "sndlib": Format("SNDlib", sndlib.recognise, sndlib.parse),
+    "repetita": Format("REPETITA", backbones.is_repetita, backbones.repetita),
+    "sndlib": Format("SNDlib", backbones.is_sndlib, backbones.sndlib),
     "gml": Format("GML", gml.recognise, gml.parse),
     "steinlib": Format("SteinLib", instances.is_steinlib, instances.steinlib),
     "dimacs": Format("DIMACS", instances.is_dimacs, instances.dimacs),
     "pajek": Format("Pajek", pajek.recognise, pajek.parse),
     "edgelist": Format("networkx edge list", edge_list.recognise, edge_list.parse),
-    "rocketfuel-map": Format("Rocketfuel map", rocketfuel.is_router_map, rocketfuel.router_map),
+    "rocketfuel-map": Format("Rocketfuel map", internet.is_router_map, internet.router_map),
     "rocketfuel-latencies": Format(
-        "Rocketfuel latencies", rocketfuel.is_latencies, rocketfuel.latencies
+        "Rocketfuel latencies", internet.is_latencies, internet.latencies
     ),
-    "rocketfuel": Format("Rocketfuel weights", rocketfuel.is_weights, rocketfuel.weights),
-    "caida": Format("CAIDA AS relationships", caida.recognise, caida.parse),
+    "rocketfuel": Format("Rocketfuel weights", internet.is_weights, internet.weights),
+    "caida": Format("CAIDA AS relationships", internet.is_caida, internet.caida),
     "inet": Format("Inet", generated.is_inet, generated.inet),
     "matrix": Format("matrix", matrix.recognise, matrix.parse),
     "table": Format("table", table.recognise, table.parse),

@@ -3,8 +3,7 @@
 import re
 
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode
-from planner.network.formats.source import Source
-from planner.network.formats.syntax.lines import (
+from planner.network.formats.lines import (
     COUNT,
     counted_sections,
     data_lines,
@@ -12,6 +11,7 @@ from planner.network.formats.syntax.lines import (
     require_total,
     unexpected,
 )
+from planner.network.formats.source import Source
 
 _BRITE_SECTION = re.compile(r"\s*(Topology|Nodes|Edges):\s*\(\s*(\d{1,12})\b")
 _BRITE_COLUMNS = {"nodes": "id, x, y", "edges": "id, from, to, length, delay, bandwidth, AS, AS"}

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 from planner.common.errors import InputError, located
 from planner.common.text import require_shallow, without_entities
-from planner.network.drafts.attributes import UNITS, understand
-from planner.network.drafts.direction import flag, is_directed
-from planner.network.drafts.draft import Draft, DraftLink, DraftNode, the_only
+from planner.network.drafts.attributes import UNITS, flag, is_directed, understand
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode, flattened, the_only
 from planner.network.formats.source import Source
-from planner.network.formats.syntax.properties import flattened
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*"|[][]|[^\s[\]"]+|"')
 _GAP = r"(?:\s|#[^\n]*+)*+"

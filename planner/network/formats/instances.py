@@ -4,8 +4,7 @@ import re
 
 from planner.common.errors import InputError, require_choice, some_of
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode
-from planner.network.formats.source import Source
-from planner.network.formats.syntax.lines import (
+from planner.network.formats.lines import (
     count_in,
     data_lines,
     numbered_nodes,
@@ -13,6 +12,7 @@ from planner.network.formats.syntax.lines import (
     second_network,
     unexpected,
 )
+from planner.network.formats.source import Source
 
 _OPENING = re.compile(
     r"\s*+(?:(?:[c#%][^\n]*+)?\n\s*+)*+p[ \t]+[a-z]+[ \t]+\d+[ \t]+\d+[ \t]*(\n|$)"

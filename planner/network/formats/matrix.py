@@ -10,8 +10,9 @@ from planner.common.errors import InputError, some_of
 from planner.network.drafts.attributes import BLANKS, QUALITIES, plain, understand
 from planner.network.drafts.doubts import look
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised
+from planner.network.formats import captions
 from planner.network.formats.source import Source
-from planner.network.formats.tables import captions, columns
+from planner.network.formats.tables import columns
 from planner.network.formats.tables.blocks import blocks, link_header
 from planner.network.formats.tables.rows import (
     SPACES,
@@ -62,15 +63,15 @@ class _Matrix:
 
     @cached_property
     def is_symmetric(self) -> bool:
-        cells = self.cells
-        return all(_same(cell, cells.get((b, a), cell)) for (a, b), cell in cells.items() if a < b)
+        values = {pair: None if _is_empty(c) else _figure(c) for pair, c in self.cells.items()}
+        return all(value == values.get((b, a), value) for (a, b), value in values.items())
 
     def has_diagonal(self, is_delay: bool = False) -> bool:
         """Whether each node is nearest to itself: by the least figure, or always by the most."""
-        figures = [[*filter(None, map(_figure, row.cells))] for row in self.rows]
-        own = [_figure(self.cells.get((name, name), "")) for name in self.tails]
+        figures = [[n for n, _ in map(_figure, row.cells) if n] for row in self.rows]
+        own = [_figure(self.cells.get((name, name), ""))[0] for name in self.tails]
         return any(
-            all(not cell or cell == pick(row) for cell, row in zip(own, figures, strict=True))
+            all(n == pick(row) if n else self.named for n, row in zip(own, figures, strict=True))
             for pick in ((min,) if is_delay else (min, max))
         )
 
@@ -82,7 +83,7 @@ class _Matrix:
             self.is_hollow or (size > 3 and (self.is_symmetric or self.has_diagonal()))
         )
 
-    @property
+    @cached_property
     def strays(self) -> list[str]:
         """The cells that hold no value, each with its place."""
         return [
@@ -191,7 +192,7 @@ def _with_lossless(
 ) -> dict[tuple[str, str], str]:
     """A loss of 0 is a perfect link, if the matrix has another way to say that there is none."""
     zeros = {pair: cell for pair, cell in cells.items() if _ZERO.fullmatch(cell)}
-    if any(cell.lower() in _NO_LINK or _figure(cell) in (1, 100) for cell in cells.values()):
+    if any(cell.lower() in _NO_LINK or _figure(cell)[0] in (1, 100) for cell in cells.values()):
         draft.assumptions += ["A loss of 0 is a link that loses nothing."] if zeros else []
         return {pair: cell for pair, cell in cells.items() if pair in filled or pair in zeros}
     doubt = "A loss of 0 is read as no link. If it is a perfect one, give delivery ratios instead."
@@ -254,7 +255,7 @@ def _matrix(sheet: Sheet, is_told: bool) -> _Matrix | None:
         return None
     rows = [row for row in sheet.rows if not (row.is_comment or row.is_rule)]
     margin = min(next(at for at, cell in enumerate(row.cells) if cell) for row in rows)
-    rows = [row._replace(cells=row.cells[margin:], width=row.width - margin) for row in rows]
+    rows = [row.without(range(margin)) for row in rows] if margin else rows
     above = [row for row in sheet.rows if row.is_comment]
     for start, top in enumerate(rows[: min(_TITLE_LINES, len(rows) - 1)]):
         if not is_told and any(link_header(row, rows[start:], sheet.separator) for row in above):
@@ -285,7 +286,7 @@ def _names_first(rows: Sequence[Row]) -> Sequence[Row]:
     if not all(len(row) == size and _is_value(row[0]) and not _is_value(row[-1]) for row in body):
         return rows
     if plain(rows[0].cells[-1]) in _REMARKS:
-        return [_without(row, {size - 1}) for row in rows]
+        return [row.without({size - 1}) for row in rows]
     padded = ((row, row.cells + [""] * (size - len(row.cells))) for row in rows)
     return [row._replace(cells=[cells[-1], *cells[:-1]]) for row, cells in padded]
 
@@ -297,8 +298,9 @@ def _named_twice(
     (top, *body), titles = rows, rows[0].cells
     key = look if len({*map(look, titles)}) == len({*titles}) else str
     labels = {key(row.cells[0]): row.cells[0] for row in body}
-    is_wider = all(len(row.cells) > len(titles) and _is_value(row.cells[-1]) for row in body)
-    if titles[0] and (is_wider or (key(titles[0]) in labels and not is_quantity(titles[0]))):
+    wider = [len(row.cells) > len(titles) and _is_value(row.cells[-1]) for row in body]
+    is_name = key(titles[0]) in labels and (any(wider) or not is_quantity(titles[0]))
+    if titles[0] and (is_name or all(wider)):
         titles = ["", *titles]  # as R writes it, with no corner
     across = {*map(key, titles[1:])} - {""}
     if len(across & labels.keys()) < 2 or is_quantity(titles[0]):
@@ -310,14 +312,16 @@ def _named_twice(
     others = (at for at, title in enumerate(titles) if at and key(title) not in labels)
     beside = [at for at in others if _is_margin(titles[at], body, at)]
     heads = [labels.get(key(t), t) for at, t in enumerate(titles) if at and at not in beside]
-    tails, values = [row.cells[0] for row in body], [_without(row, {0, *beside}) for row in body]
+    tails, values = [row.cells[0] for row in body], [row.without({0, *beside}) for row in body]
     found = _Matrix(sheet, tails, heads, values, [*caption, *filter(None, titles[:1])])
     found.left_out = [f"the column {titles[at] or at + 1!r}" for at in beside]
     found.left_out += [f"line {line}" for line in notes]
     ends = link_header(top, body, sheet.separator)
     is_headed = ends and (found.strays or key(top.cells[ends[0].head]) not in labels)
-    is_link = len({*map(is_quantity, heads)}) > 1  # two names, and then figures
-    is_table = (is_headed or is_link) and not (is_told or {*tails} == {*heads})
+    is_exact = sorted(tails) == sorted({*heads})
+    # Figures in the first row are a link's or a bare matrix's, unless a corner heads them all.
+    is_bare = any(map(is_quantity, heads)) and not (titles[0] and all(map(is_quantity, heads)))
+    is_table = (is_headed or is_bare) and not (is_told or is_exact)
     numbers = sum(is_quantity(cell) for row in values for cell in row.cells)
     return found if numbers > len(found.strays) and not is_table else None
 
@@ -328,13 +332,6 @@ def _is_margin(title: str, rows: Sequence[Row], at: int) -> bool:
     ]
     is_wordy = bool(filled) and not any(map(_is_value, filled))
     return plain(title) in _REMARKS or is_wordy or not (title or filled)
-
-
-def _without(row: Row, places: set[int]) -> Row:
-    cells = [cell for at, cell in enumerate(row.cells) if at not in places]
-    while cells and not cells[-1]:
-        cells.pop()
-    return row._replace(cells=cells)
 
 
 def _square(sheet: Sheet, rows: Sequence[Row], caption: list[str], is_told: bool) -> _Matrix | None:
@@ -348,7 +345,7 @@ def _square(sheet: Sheet, rows: Sequence[Row], caption: list[str], is_told: bool
     elif sheet.separator and min(row.width for row in rows) < len(rows):
         return None
     elif len(rows) > 2 and not any(map(_is_value, labels)):
-        found = _Matrix(sheet, labels, labels, [_without(row, {0}) for row in rows], caption)
+        found = _Matrix(sheet, labels, labels, [row.without({0}) for row in rows], caption)
     else:
         names = [*map(str, range(len(rows)))]
         is_whole = max(len(row.cells) for row in rows) == len(rows)
@@ -375,16 +372,7 @@ def _is_empty(cell: str) -> bool:
     return cell == "0" or cell.lower() in _NO_LINK or bool(_ZERO.fullmatch(cell))
 
 
-def _figure(cell: str) -> float:
-    """A cell's number, whatever its unit; 0 if it has none."""
+def _figure(cell: str) -> tuple[float, str]:
+    """A cell's number, or 0 if it has none, and what follows that."""
     found = re.match(r"\d*[.,]?\d+([eE][-+]?\d+)?", cell)
-    return float(found[0].replace(",", ".")) if found else 0.0
-
-
-def _same(one: str, other: str) -> bool:
-    if one == other or (_is_empty(one) and _is_empty(other)):
-        return True
-    try:
-        return float(one) == float(other)
-    except ValueError:
-        return False
+    return (float(found[0].replace(",", ".")), cell[found.end() :]) if found else (0.0, cell)

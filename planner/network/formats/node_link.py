@@ -9,14 +9,19 @@ from typing import Any
 
 from planner.common.errors import InputError
 from planner.common.text import parse_json
-from planner.network.drafts.attributes import ESSENTIAL, by_meaning, understand
-from planner.network.drafts.direction import is_directed
+from planner.network.drafts.attributes import ESSENTIAL, by_meaning, is_directed, understand
 from planner.network.drafts.doubts import several_relations
-from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised, the_only
+from planner.network.drafts.draft import (
+    Draft,
+    DraftLink,
+    DraftNode,
+    Unrecognised,
+    flattened,
+    the_only,
+)
 from planner.network.drafts.links import great_circle
 from planner.network.drafts.nodes import Point
 from planner.network.formats.source import Source
-from planner.network.formats.syntax.properties import flattened
 
 PARTS = frozenset({"nodes", "links", "edges"})
 WRAPPERS = ("graph", "elements")

@@ -18,8 +18,9 @@ from planner.network.drafts.attributes import (
     understand,
 )
 from planner.network.drafts.draft import Draft, DraftLink, Unrecognised
+from planner.network.formats import captions
 from planner.network.formats.source import Source
-from planner.network.formats.tables import captions, columns
+from planner.network.formats.tables import columns
 from planner.network.formats.tables.blocks import (
     Block,
     Ends,
@@ -106,13 +107,10 @@ def _from_sheets(sheets: Sequence[Sheet], source: Source) -> Draft:
     names, ends, rows = (_named if block.header else _unnamed)(block, source, draft)
     chosen = {plain(name) for name in (options.capacity_attribute, options.delay_attribute) if name}
     values = [(at, name) for at, name in enumerate(names) if name and at not in ends[:2]]
-    read = [
-        at
-        for at, name in values
-        if understand(name).meaning not in NEVER_READ or plain(name) in chosen
-    ]
-    numbers = [at for at in read if understand(names[at]).meaning in (*UNITS, "queue", *NEVER_READ)]
-    needed = [at for at in numbers if understand(names[at]).meaning in (*ESSENTIAL, *NEVER_READ)]
+    meanings = {at: understand(name).meaning for at, name in values}
+    read = [at for at, name in values if meanings[at] not in NEVER_READ or plain(name) in chosen]
+    numbers = [at for at in read if meanings[at] in (*UNITS, "queue", *NEVER_READ)]
+    needed = [at for at in numbers if meanings[at] in (*ESSENTIAL, *NEVER_READ)]
     columns.require_values(rows, [ends.tail, ends.head, *needed])
     draft.warnings += _require_ends(rows, ends, len(names), block.sheet.separator)
     for line, cells, *_ in rows:
@@ -178,16 +176,16 @@ def _unnamed(block: Block, source: Source, draft: Draft) -> tuple[list[str], End
         _require_links(rows, separator, has_header=False)
     width = max(len(row.cells) for row in rows)
     names = ["from", "to", "capacity", *(f"column {n}" for n in range(4, width + 1))][:width]
-    if width == 3:
-        cells = [cell for row in rows for cell in row.cells[2:]]
-        names[2] = captions.quantity(cells, [*map(str, block.title)], block.sheet, source, draft)
-    third = names[2] if width > 2 else "capacity"
-    draft.assumptions.append(f"The table has no header: its columns are from, to and {third}.")
     if width == 4 and all(as_unit(row.cells[-1], "capacity") for row in rows):
         names[3] = "unit"
-    elif width > 3:
+    elif width > 2:
+        cells, title = [c for row in rows for c in row.cells[2:3]], [*map(str, block.title)]
+        names[2] = captions.quantity(cells, title, block.sheet, source, draft)
+    third = names[2] if width > 2 else "capacity"
+    draft.assumptions.append(f"The table has no header: its columns are from, to and {third}.")
+    if "column 4" in names:
         draft.warnings.append(
-            f"The table has {width} columns and no header, so the third is taken for the capacity "
+            f"The table has {width} columns and no header, so the third is taken for the {third} "
             "and those after it are not read. Name the columns to be sure."
         )
     for row in rows:
@@ -199,16 +197,9 @@ def _without_empty_columns(rows: Sequence[Row], separator: str) -> Sequence[Row]
     if separator == "\t" and len({sum(map(bool, row.cells)) for row in rows[1:]}) == 1:
         packed = ((row, [*filter(None, row.cells)]) for row in rows)
         return [row._replace(cells=cells) for row, cells in packed]
-    filled = sorted({at for row in rows for at, cell in enumerate(row.cells) if cell})
-    if filled == list(range(len(filled))):
-        return rows
-    return [
-        row._replace(
-            cells=[row.cells[at] for at in filled if at < len(row.cells)],
-            width=sum(at < row.width for at in filled),
-        )
-        for row in rows
-    ]
+    filled = {at for row in rows for at, cell in enumerate(row.cells) if cell}
+    empty = {*range(max(filled, default=0))} - filled
+    return [row.without(empty) for row in rows] if empty else rows
 
 
 def _account_for_the_rest(block: Block, others: Sequence[Block], draft: Draft) -> None:

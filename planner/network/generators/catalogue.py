@@ -1,4 +1,4 @@
-"""Seeded networks by the name of their model, and seeded sessions on them."""
+"""Seeded networks by the name of their model, their capacities, and seeded sessions on them."""
 
 import inspect
 import math
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from planner.common.arrays import Floats
 from planner.common.errors import InputError, did_you_mean, require, require_choice
 from planner.common.values import (
     as_name,
@@ -20,7 +21,6 @@ from planner.common.values import (
     optional,
 )
 from planner.network.generators import brite, meshes, regular
-from planner.network.generators.capacities import draw_capacities
 from planner.network.generators.cycles import cycles
 from planner.network.generators.geometric import geometric
 from planner.network.generators.shape import Shape
@@ -42,6 +42,8 @@ _BUILDERS: dict[str, Callable[..., Shape]] = {
 }
 MODELS = tuple(_BUILDERS)
 _CONVERTERS = {int: as_whole, float: as_number, str: as_name}
+DISTRIBUTIONS = ("constant", "uniform", "exponential", "heavy-tailed")
+_PARETO_SHAPE = 1.2
 
 
 def generate_network(
@@ -72,7 +74,7 @@ def generate_network(
     low, high = as_rate(min_capacity, "min_capacity"), as_rate(max_capacity, "max_capacity")
     rng = np.random.default_rng(_as_seed(seed))
     built = _BUILDERS[model](rng, **_parameters(model, shape))
-    drawn = draw_capacities(rng, len(built.pairs), as_name(capacities, "capacities"), low, high)
+    drawn = _draw_capacities(rng, len(built.pairs), as_name(capacities, "capacities"), low, high)
     delays = _draw_delays(rng, built, min_delay, max_delay)
     each = zip(built.pairs, drawn.tolist(), delays, built.losses or repeat(0.0), strict=False)
     links = (
@@ -140,3 +142,20 @@ def _parameters(model: str, given: Mapping[str, Any]) -> dict[str, Any]:
         if parameter.name not in given and parameter.default is parameter.empty:
             raise InputError(f"The model {model} needs {parameter.name!r}. Give it a value.")
     return {name: _CONVERTERS[kinds[name]](value, name) for name, value in given.items()}
+
+
+def _draw_capacities(
+    rng: np.random.Generator, count: int, distribution: str, low: float, high: float
+) -> Floats:
+    """So many capacities, in bit/s."""
+    require_choice("capacities", distribution, DISTRIBUTIONS)
+    require(0 < low < math.inf, "min_capacity", low, "a positive rate")
+    if distribution == "constant":
+        return np.full(count, float(low))
+    if distribution == "exponential":
+        return rng.exponential(low, count)
+    require(low <= high < math.inf, "max_capacity", high, f"at least min_capacity ({low:g})")
+    if distribution == "uniform":
+        return rng.uniform(low, high, count)
+    tail = 1 - rng.random(count) * (1 - (low / high) ** _PARETO_SHAPE)
+    return low * tail ** (-1 / _PARETO_SHAPE)

@@ -19,7 +19,7 @@ RADIO = {"medium": "radio", "capacity": 250e3}
 RADIO_FLAGS = "--medium=radio", "--capacity=250k"
 # The names of the way there and back, and the figure that goes with a percentage delivered.
 SPELLINGS = [
-    ("pdr", "pdr_back", lambda share: share / 100),
+    ("link_pdr", "pdr_back", lambda share: share / 100),
     ("PRR (%)", "reverse PRR (%)", lambda share: share),
     ("source_tq", "target_tq", lambda share: share / 100),
     ("nlq", "lq", lambda share: share / 100),
@@ -161,6 +161,11 @@ def test_a_gap_among_figures_is_warned_of(read, content, losses, warning):
     assert [link.losses for link in network.links] == losses
     [found] = network.warnings
     assert re.search(warning, found)
+
+
+def test_a_number_under_any_name_may_be_the_quality_of_perfect_radios(read):
+    [warning] = read("from,to,Güte\na,b,0.5", **RADIO).warnings
+    assert "lose nothing. If one of 'Güte' is a quality" in warning
 
 
 @pytest.mark.parametrize("content", ["a b 0.8\nb c 0.5", ",a,b\na,0,80%\nb,80%,0"])

@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from planner.common.errors import InputError
@@ -64,6 +64,13 @@ class Row(NamedTuple):
     @property
     def is_rule(self) -> bool:
         return self.cells[-1][0] in _RULE and not "".join(self.cells).strip(_RULE)
+
+    def without(self, columns: Collection[int]) -> "Row":
+        """The row as it would be if the sheet lacked these columns."""
+        cells = [cell for at, cell in enumerate(self.cells) if at not in columns]
+        while cells and not cells[-1]:
+            cells.pop()
+        return self._replace(cells=cells, width=self.width - sum(at < self.width for at in columns))
 
     def fault(self, cause: str) -> str:
         """The start of an error about this row."""

@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 from planner.common.errors import InputError, counted, some_of
 from planner.common.limits import MAX_FILE_BYTES, MAX_LINKS
-from planner.network.formats.syntax.xml import elements
 from planner.network.formats.tables.rows import Faulty, Number, Sheet, tidy
+from planner.network.formats.xml import elements
 
 SIGNATURE = b"PK\x03\x04"
 _Range = tuple[int, int, int, int]  # first column, first row, last column, last row

@@ -58,7 +58,8 @@ def _spoken_of(places: dict[str, str], warnings: list[str]) -> str | None:
         if meaning not in decisive:
             warnings.append(f"The numbers are read as capacities, but {cause}")
             return "capacity"
-        name = meaning if meaning == "delay" and not is_round_trip(text) else measure or meaning
+        is_one_way = meaning == "delay" and not is_round_trip(text)
+        name = word if meaning == "signal" else "delay" if is_one_way else measure or meaning
         if place != "title":
             warnings.append(f"The numbers are read as {name!r}, since {cause}")
         return name

@@ -1,18 +1,21 @@
-"""GraphML, as the Topology Zoo, networkx, yEd and Shadow write it."""
+"""The two XML formats for graphs: GraphML and GEXF."""
 
 from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
 
-from planner.common.errors import InputError, require_choice
-from planner.network.drafts.attributes import understand
-from planner.network.drafts.direction import flag
-from planner.network.drafts.draft import Draft, DraftLink, DraftNode
+from planner.common.errors import InputError, located, require_choice
+from planner.network.drafts.attributes import flag, understand
+from planner.network.drafts.doubts import CHANGES_OVER_TIME, several_relations
+from planner.network.drafts.draft import Draft, DraftLink, DraftNode, flattened, the_only
 from planner.network.formats.source import Source
-from planner.network.formats.syntax.properties import flattened
-from planner.network.formats.syntax.xml import edge_key, one_graph, parse_xml, root_name
+from planner.network.formats.xml import parse_xml, root_name
 
 _SHADOW_UNITS = {"delay_unit": "ms", "upload_unit": "KiB/s", "download_unit": "KiB/s"}
 _IDENTITY = ("id", "source", "target", "directed")
+_TYPES = ("directed", "undirected", "mutual")
+_TIMES = ("start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals")
+_TIMED = ("node", "edge", "attvalue", "spell", "slice")
+_NOT_ATTRIBUTES = ("id", "source", "target", "type", "kind", *_TIMES)
 
 
 class _Keys:
@@ -48,13 +51,14 @@ class _Keys:
         return found
 
 
-def recognise(source: Source) -> bool:
+def is_graphml(source: Source) -> bool:
     return root_name(source.text) == "graphml"
 
 
-def parse(source: Source) -> Draft:
+def graphml(source: Source) -> Draft:
+    """As the Topology Zoo, networkx, yEd and Shadow write it."""
     root = parse_xml(source.text)
-    graph, keys = one_graph(root), _Keys(root)
+    graph, keys = _one_graph(root), _Keys(root)
     if (locator := root.find(".//locator")) is not None:
         where = next((text for name, text in locator.items() if name.endswith("href")), "")
         raise InputError(f"a locator leaves part of the graph to {where[:80]!r}. Put it in place.")
@@ -70,7 +74,7 @@ def parse(source: Source) -> Draft:
             raise InputError(f"{place}: directed is {edge.get('directed')!r}. Write true or false.")
         ends = edge.get("source", ""), edge.get("target", "")
         values = {**units, **keys.attributes(edge)}
-        draft.links.append(DraftLink(*ends, values, place, one_way, edge_key(edge)))
+        draft.links.append(DraftLink(*ends, values, place, one_way, _edge_key(edge)))
     if root.find(".//hyperedge") is not None:
         if not draft.links:
             raise InputError("the graph has only hyperedges, which are not links. List its pairs.")
@@ -98,3 +102,64 @@ def _edges(
             stated = keys.attributes(inner).items()
             own = {name: text for name, text in stated if "unit" in str(understand(name).meaning)}
             yield from _edges(inner, keys, directed, {**units, **own})
+
+
+def is_gexf(source: Source) -> bool:
+    return root_name(source.text) == "gexf"
+
+
+def gexf(source: Source) -> Draft:
+    """As Gephi and networkx write it."""
+    root = parse_xml(source.text)
+    graph = _one_graph(root)
+    declared = {
+        kind: {
+            each.get("id", ""): each
+            for group in graph.iterfind("attributes")
+            if group.get("class", kind).lower() == kind
+            for each in group.iterfind("attribute")
+        }
+        for kind in ("node", "edge")
+    }
+    nodes = [
+        DraftNode(node.get("id", ""), _gexf_attributes(node, declared["node"]))
+        for node in graph.iter("node")
+    ]
+    draft = Draft(nodes=nodes or None, remarks=[root.findtext("meta/description", "")])
+    usual = graph.get("defaultedgetype", "undirected")
+    edges = list(graph.iter("edge"))
+    for number, edge in enumerate(edges, 1):
+        with located(place := f"edge {number}"):
+            kind = require_choice("type", edge.get("type", usual).lower(), _TYPES)
+        ends = edge.get("source", ""), edge.get("target", "")
+        attributes = _gexf_attributes(edge, declared["edge"])
+        draft.links.append(DraftLink(*ends, attributes, place, kind == "directed", _edge_key(edge)))
+    draft.warnings += several_relations([*dict.fromkeys(edge.get("kind", "") for edge in edges)])
+    timed = (each for tag in _TIMED for each in graph.iter(tag))
+    if any(name in _TIMES and text for each in timed for name, text in each.items()):
+        draft.warnings.append(CHANGES_OVER_TIME)
+    return draft
+
+
+def _gexf_attributes(element: Element, declared: dict[str, Element]) -> dict[str, str]:
+    titles = {key: each.get("title", key) for key, each in declared.items()}
+    found = {titles[key]: each.findtext("default", "") for key, each in declared.items()}
+    found |= {name: text for name, text in element.items() if name not in _NOT_ATTRIBUTES}
+    for value in element.iterfind("attvalues/attvalue"):
+        key = value.get("for") or value.get("id", "")
+        found[titles.get(key, key)] = value.get("value", "")
+    if (position := element.find("position")) is not None:
+        found |= {axis: position.get(axis, "") for axis in ("x", "y")}
+    return found
+
+
+def _edge_key(edge: Element) -> str | None:
+    """An edge's id, as a draft's key."""
+    return f"its id {edge.get('id')!r}" if edge.get("id") else None
+
+
+def _one_graph(root: Element) -> Element:
+    """The document's graph."""
+    graphs = root.findall("graph")
+    names = [repr(name) for each in graphs if (name := each.get("id") or each.get("name"))]
+    return the_only(graphs, "graph", names)

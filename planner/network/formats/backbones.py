@@ -1,18 +1,22 @@
-"""SNDlib's networks, in its native form and in XML."""
+"""The libraries of backbone networks for traffic engineering: SNDlib and REPETITA."""
 
 import re
 from xml.etree.ElementTree import Element
 
 from planner.common.errors import InputError
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode, the_only
+from planner.network.formats.lines import counted_sections, require_fields, second_network
 from planner.network.formats.source import Source
-from planner.network.formats.syntax.lines import require_fields, second_network
-from planner.network.formats.syntax.xml import parse_xml
+from planner.network.formats.xml import parse_xml
 
-_SECTION = re.compile(r"\s*([A-Z_]+)\s*\(\s*")
+_SNDLIB_SECTION = re.compile(r"\s*([A-Z_]+)\s*\(\s*")
+_TOO_SHORT = 300  # µs, or 60 km of fibre
+_REPETITA_SECTION = re.compile(r"\s*(NODES|EDGES|DEMANDS)\s+(\d{1,12})\s*$")
+_REPETITA_HEADER = re.compile(r"(?m)^[ \t]*label[ \t]+(x|src)\b.*")
+_REPETITA_COLUMNS = {"nodes": "label, x, y", "edges": "label, src, dest, weight, bw, delay"}
 
 
-def recognise(source: Source) -> bool:
+def is_sndlib(source: Source) -> bool:
     head = source.head
     if head.startswith("<"):
         return "networkStructure" in source.text or "sndlib" in head[:1000]
@@ -20,7 +24,8 @@ def recognise(source: Source) -> bool:
     return head.startswith("?SNDlib") or bool(heading)
 
 
-def parse(source: Source) -> Draft:
+def sndlib(source: Source) -> Draft:
+    """In its native form, or in XML."""
     text = source.text
     draft = _from_xml(parse_xml(text)) if source.head.startswith("<") else _from_native(text)
     draft.assumptions.append("Capacity is the pre-installed one; 0 there counts as missing.")
@@ -56,7 +61,7 @@ def _from_native(text: str) -> Draft:
         content = content.partition("#")[0]
         fields = re.sub(r"[()]", " ", content).split()
         if not section:
-            section = heading[1] if (heading := _SECTION.fullmatch(content)) else ""
+            section = heading[1] if (heading := _SNDLIB_SECTION.fullmatch(content)) else ""
             if section in closed and section in ("NODES", "LINKS"):
                 raise second_network(line)
         elif content.strip() == ")":
@@ -92,3 +97,35 @@ def _nodes(places: list[tuple[str, str, str]], pixels: bool) -> list[DraftNode]:
         degrees = False
     across, up = ("longitude", "latitude") if degrees and not pixels else ("x", "y")
     return [DraftNode(name, {across: x, up: y}) for name, x, y in places]
+
+
+def is_repetita(source: Source) -> bool:
+    return bool(re.search(r"^[ \t]*NODES[ \t]+\d+\s+label\b", source.text, re.MULTILINE))
+
+
+def repetita(source: Source) -> Draft:
+    """One-way arcs between nodes that go by their position in the file."""
+    nodes: list[DraftNode] = []
+    links, text = [], _REPETITA_HEADER.sub("", source.text)
+    for section, place, fields in counted_sections(text, _REPETITA_SECTION, _REPETITA_COLUMNS):
+        if section == "nodes":
+            attributes = {"label": " ".join(fields[:-2]), "x": fields[-2], "y": fields[-1]}
+            nodes.append(DraftNode(str(len(nodes)), attributes))
+        else:
+            attributes = {"weight": fields[3], "bw_kbps": fields[4], "delay_us": fields[5]}
+            links.append(DraftLink(fields[1], fields[2], attributes, place, True))
+    draft = Draft(links, nodes, ".", weights=("weight",))
+    draft.assumptions.append("REPETITA gives bandwidth in kbit/s and delay in µs.")
+    if not source.options.delay_unit and 0 < (longest := _longest_delay(links)) < _TOO_SHORT:
+        draft.warnings.append(
+            f"No delay is above {longest:g} µs, which is too short for a wide-area network. Some "
+            "REPETITA files give milliseconds: if this one does, set network.delay_unit to ms."
+        )
+    return draft
+
+
+def _longest_delay(links: list[DraftLink]) -> float:
+    try:
+        return max((float(link.attributes["delay_us"]) for link in links), default=0.0)
+    except ValueError:
+        return 0.0  # converting the draft names the fault

@@ -11,7 +11,6 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from planner.common.errors import InputError
 from planner.common.text import require_shallow
-from planner.network.drafts.draft import the_only
 
 _ROOT = re.compile(
     r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>[]|\[.*?\](?=\s*>))*+>)*+<(?:[\w.-]+:)?(\w+)",
@@ -49,15 +48,3 @@ def elements(file: IO[str] | IO[bytes]) -> Iterator[Element]:
             f"line {error.position[0]}: this is not valid XML: {reason}. Fix it there, or check "
             "that the file is whole."
         ) from None
-
-
-def edge_key(edge: Element) -> str | None:
-    """An edge's id, as a draft's key."""
-    return f"its id {edge.get('id')!r}" if edge.get("id") else None
-
-
-def one_graph(root: Element) -> Element:
-    """The document's graph."""
-    graphs = root.findall("graph")
-    names = [repr(name) for each in graphs if (name := each.get("id") or each.get("name"))]
-    return the_only(graphs, "graph", names)
