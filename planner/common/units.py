@@ -28,7 +28,7 @@ _SHARES = {"%": 0.01, "pct": 0.01, "percent": 0.01, "percentage": 0.01, "fractio
 _LENGTHS = {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344}
 _SIZES = {"b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9}
 _SIZES |= {"kib": 2**10, "mib": 2**20, "gib": 2**30}
-_CURRENCY = re.compile(r"(?i)[$€£¥]|usd|eur|gbp")
+_CURRENCY = re.compile(r"(?i)(?:[$€£¥]|usd|eur|gbp)_*")
 _VOLUMES = {"": 1e9, "mb": 1e6, "gb": 1e9, "tb": 1e12, "gib": 2**30, "tib": 2**40}
 _CARRIER = re.compile(r"(?<![a-z])(oc|stm)[- ]?(\d+)c?(?![\d.])", re.IGNORECASE)
 _CARRIER_RATES = {"oc": 51.84e6, "stm": 155.52e6}
@@ -82,14 +82,9 @@ def rate_unit(name: str) -> float:
 def parse_time(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
     """A time in seconds. A bare number counts in `unit` seconds."""
     value, written = _split(text, decimal, "a time such as 5 ms")
-    return _scaled(text, value, time_unit(written) if written else unit)
-
-
-def time_unit(name: str) -> float:
-    """The seconds that a unit stands for."""
-    if name.strip().lower() not in _TIMES:
-        raise InputError(f"{name!r} is not a unit of time. Use ns, us, ms, s, min or h.")
-    return _TIMES[name.strip().lower()]
+    if written and written.lower() not in _TIMES:
+        raise InputError(f"{written!r} is not a unit of time. Use ns, us, ms, s, min or h.")
+    return _scaled(text, value, _TIMES.get(written.lower(), unit))
 
 
 def parse_size(text: str) -> int:
@@ -117,8 +112,8 @@ def _size_unit(name: str) -> float:
 def parse_share(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
     """A number from 0 to 1, which may be written as a percentage."""
     value, written = _split(text, decimal, "a share such as 0.05 or 5%")
-    share = _scaled(text, value, 0.01 if written == "%" else unit)
-    if written not in ("", "%") or share > 1:
+    share = _scaled(text, value, _SHARES.get(written.lower(), unit))
+    if written.lower() not in ("", *_SHARES) or share > 1:
         raise InputError(
             f"{text!r} is not a share. Write a number from 0 to 1, or one such as 5%. In a table "
             "of percentages, put (%) after their name."
@@ -126,39 +121,22 @@ def parse_share(text: str, unit: float = 1.0, decimal: str | None = None) -> flo
     return share
 
 
-def share_unit(name: str) -> float:
-    """The share that a unit such as % stands for."""
-    if name.strip().lower() not in _SHARES:
-        raise InputError(f"{name!r} is not a unit of a share. Use %, or fraction.")
-    return _SHARES[name.strip().lower()]
-
-
 def parse_length(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
     """A length in km. A bare number counts in `unit` km."""
     value, written = _split(text, decimal, "a length such as 40 km")
-    return _scaled(text, value, length_unit(written) if written else unit)
-
-
-def length_unit(name: str) -> float:
-    """The km that a unit stands for."""
-    if name.strip().lower() not in _LENGTHS:
-        raise InputError(f"{name!r} is not a unit of length. Use m, km or mi.")
-    return _LENGTHS[name.strip().lower()]
+    if written and written.lower() not in _LENGTHS:
+        raise InputError(f"{written!r} is not a unit of length. Use m, km or mi.")
+    return _scaled(text, value, _LENGTHS.get(written.lower(), unit))
 
 
 def parse_cost(text: str, unit: float = 1.0, decimal: str | None = None) -> float:
     """The price of a GB, in any one currency. A bare number is for 1/`unit` GB."""
     bare = _CURRENCY.sub("", text).strip()
     value, written = _split(bare or text, decimal, "a cost such as 0.02")
-    return _scaled(text, value, cost_unit(written) if written else unit)
-
-
-def cost_unit(name: str) -> float:
-    """What turns a price in a unit such as "$/TB" into that of a GB."""
-    volume = re.sub(r"(?i)^[\s_]*(/|per)[\s_]*", "", _CURRENCY.sub("", name)).strip().lower()
-    if volume not in _VOLUMES or not name.strip():
-        raise InputError(f"{name!r} is not a unit of cost. Give the price of a GB, as in 0.02.")
-    return 1e9 / _VOLUMES[volume]
+    volume = re.sub(r"(?i)^[\s_]*(/|per)[\s_]*", "", written).strip().lower()
+    if volume not in _VOLUMES:
+        raise InputError(f"{written!r} is not a unit of cost. Give the price of a GB, as in 0.02.")
+    return _scaled(text, value, 1e9 / _VOLUMES[volume] if written else unit)
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

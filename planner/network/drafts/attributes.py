@@ -10,7 +10,7 @@ from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from planner.common import units
-from planner.common.errors import InputError
+from planner.common.errors import InputError, require
 
 # Patterns of names, by meaning and by how that is measured. Within a meaning, the earlier wins.
 _NAMES = {
@@ -82,24 +82,13 @@ _AS_DIRECTION: dict[Direction, str] = {
 }
 _FLAGS = dict.fromkeys(["true", "yes", "y", "1", "1.0"], True)
 _FLAGS |= dict.fromkeys(["false", "no", "n", "0", "0.0"], False)
-
-
-class Quantity(NamedTuple):
-    """How to read a quantity's numbers, and the name of its unit."""
-
-    parse: Callable[[str, float, str | None], float]
-    unit: Callable[[str], float]
-
-
-_RATE = Quantity(units.parse_rate, units.rate_unit)
-_TIME = Quantity(units.parse_time, units.time_unit)
-_SHARE = Quantity(units.parse_share, units.share_unit)
-UNITS = {
-    **dict.fromkeys(("capacity", "upload", "download"), _RATE),
-    **dict.fromkeys(("delay", "jitter"), _TIME),
-    **dict.fromkeys(("loss", "loss_back", "background"), _SHARE),
-    "distance": Quantity(units.parse_length, units.length_unit),
-    "cost": Quantity(units.parse_cost, units.cost_unit),
+# How each quantity is read, from its text, the unit of a bare number and the decimal mark.
+UNITS: dict[str, Callable[[str, float, str | None], float]] = {
+    **dict.fromkeys(("capacity", "upload", "download"), units.parse_rate),
+    **dict.fromkeys(("delay", "jitter"), units.parse_time),
+    **dict.fromkeys(("loss", "loss_back", "background"), units.parse_share),
+    "distance": units.parse_length,
+    "cost": units.parse_cost,
 }
 # A fault in one of these is an error. Other names may stand for something else, and only warn.
 ESSENTIAL = ("tail", "head", "capacity", "delay", "distance", "loss", "queue", "duplex")
@@ -209,11 +198,17 @@ def unit_in(name: str, meaning: str) -> float | None:
     return as_unit(last[1] or last[2], meaning) if last else None
 
 
+def unit_of(text: str, meaning: str) -> float:
+    """What a unit of this quantity stands for, which is the value of one of it."""
+    require(bool(re.match(r"\s*[^\d\s.,_'’]", text)), "A unit", text, "a name such as Mbps or ms")
+    return UNITS[meaning](f"1 {text}", 1.0, None)
+
+
 @lru_cache(maxsize=4096)
 def as_unit(text: str, meaning: str) -> float | None:
     """What the text stands for as a unit of this quantity, if it is one."""
     try:
-        return UNITS[meaning].unit(text.strip().strip("()[]"))
+        return unit_of(text.strip().strip("()[]"), meaning)
     except (KeyError, InputError):
         return None
 

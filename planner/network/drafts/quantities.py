@@ -15,6 +15,7 @@ from planner.network.drafts.attributes import (
     stated,
     understand,
     unit_in,
+    unit_of,
 )
 from planner.network.drafts.draft import Draft
 from planner.network.drafts.options import ReadOptions
@@ -44,9 +45,7 @@ class Quantities:
         self.used: set[str] = set()
         self.doubts: dict[str, list[str]] = defaultdict(list)
         given = {"capacity": options.capacity_unit, "delay": options.delay_unit}
-        self._chosen = {
-            meaning: UNITS[meaning].unit(unit) for meaning, unit in given.items() if unit
-        }
+        self._chosen = {meaning: unit_of(unit, meaning) for meaning, unit in given.items() if unit}
         self._graph: dict[str, float] = {}
         self.graph_units: set[str] = set()
         graph = stated(draft.graph)
@@ -72,7 +71,7 @@ class Quantities:
             if measure == "etx":
                 return _loss_of_etx(text, self._decimal)
             usual = 1e6 if meaning in _RATES else 1.0
-            value = UNITS[meaning].parse(text, unit or usual, self._decimal)
+            value = UNITS[meaning](text, unit or usual, self._decimal)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         return round(1 - value, _DIGITS) if measure in QUALITIES else value
@@ -104,7 +103,7 @@ class Quantities:
             return None
         unit = as_unit(values[holder], meaning)
         if certain and not unit:
-            UNITS[meaning].unit(values[holder])  # to raise its error
+            unit_of(values[holder], meaning)  # to raise its error
         if unit:
             self.used.add(holder)
         return unit

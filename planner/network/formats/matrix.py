@@ -12,7 +12,6 @@ from planner.network.drafts.doubts import look
 from planner.network.drafts.draft import Draft, DraftLink, DraftNode, Unrecognised
 from planner.network.formats import captions
 from planner.network.formats.source import Source
-from planner.network.formats.tables import columns
 from planner.network.formats.tables.blocks import blocks, link_header
 from planner.network.formats.tables.rows import (
     SPACES,
@@ -21,6 +20,7 @@ from planner.network.formats.tables.rows import (
     Row,
     Sheet,
     is_quantity,
+    require_values,
     samples,
     split,
 )
@@ -147,7 +147,7 @@ def parse(source: Source) -> Draft:
                 "numbers, empty the corner."
             )
     for row in matrix.rows:
-        columns.require_values([row], range(len(row.cells)))
+        require_values([row], range(len(row.cells)))
     if fault := next(matrix.faults(), None):
         raise InputError(fault)
     return _draft(matrix, source)
@@ -282,11 +282,12 @@ def _is_title(row: Row, below: Sequence[Row], separator: str) -> bool:
 
 def _names_first(rows: Sequence[Row]) -> Sequence[Row]:
     """The rows, with a last column of words moved to the front, unless it has only remarks."""
-    size, body = len(rows[-1].cells), (row.cells for row in rows[1:])
-    if not all(len(row) == size and _is_value(row[0]) and not _is_value(row[-1]) for row in body):
+    size, body = len(rows[-1].cells), [row.cells for row in rows[1:]]
+    ends_in_words = all(len(row) == size and not _is_value(row[-1]) for row in body)
+    if not ends_in_words or sum(_is_value(row[0]) for row in body) <= len(body) / 2:
         return rows
-    if plain(rows[0].cells[-1]) in _REMARKS:
-        return [row.without({size - 1}) for row in rows]
+    if plain(rows[0].cells[-1]) in _REMARKS and len(rows[0].cells) == size > 2:
+        return _names_first([row.without({size - 1}) for row in rows])
     padded = ((row, row.cells + [""] * (size - len(row.cells))) for row in rows)
     return [row._replace(cells=[cells[-1], *cells[:-1]]) for row, cells in padded]
 

@@ -20,7 +20,6 @@ from planner.network.drafts.attributes import (
 from planner.network.drafts.draft import Draft, DraftLink, Unrecognised
 from planner.network.formats import captions
 from planner.network.formats.source import Source
-from planner.network.formats.tables import columns
 from planner.network.formats.tables.blocks import (
     Block,
     Ends,
@@ -38,8 +37,11 @@ from planner.network.formats.tables.rows import (
     Row,
     Sheet,
     is_quantity,
+    require_values,
     samples,
     split,
+    under,
+    with_units,
 )
 from planner.network.network import connected_parts
 
@@ -111,7 +113,7 @@ def _from_sheets(sheets: Sequence[Sheet], source: Source) -> Draft:
     read = [at for at, name in values if meanings[at] not in NEVER_READ or plain(name) in chosen]
     numbers = [at for at in read if meanings[at] in (*UNITS, "queue", *NEVER_READ)]
     needed = [at for at in numbers if meanings[at] in (*ESSENTIAL, *NEVER_READ)]
-    columns.require_values(rows, [ends.tail, ends.head, *needed])
+    require_values(rows, [ends.tail, ends.head, *needed])
     draft.warnings += _require_ends(rows, ends, len(names), block.sheet.separator)
     for line, cells, *_ in rows:
         attributes = {name: cells[at] for at, name in values}
@@ -129,9 +131,9 @@ def _named(block: Block, source: Source, draft: Draft) -> tuple[list[str], Ends,
     """The names of the columns, the ends among them, and the rows, under a header."""
     assert block.header
     options, units = source.options, [block.units] if block.units else []
-    names, rows = columns.under(block.header, [*units, *block.rows], block.sheet.separator)
+    names, rows = under(block.header, [*units, *block.rows], block.sheet.separator)
     if units:
-        names = columns.with_units(names, rows.pop(0))
+        names = with_units(names, rows.pop(0))
     names = _distinct(names, block.header.line)
     pairs = block.ends if block.ends[0].guessed else end_columns(names)
     ends = max(pairs, key=lambda pair: len({row.cells[at] for row in rows for at in pair[:2]}))

@@ -319,6 +319,7 @@ def test_a_latency_matrix_reads_alike_however_it_is_laid_out(read, matrix):
     [
         ("ms,a,b,c\na,0,slow,2\nb,1,0,3\nc,2,?!,0", r"'slow' \(line 2, column b\), '\?!' \(line 4"),
         ("Oslo,Lima,Pune\n1,9,8\n9,1,slow\n8,7,1", r"'slow' \(line 3, column Pune\)"),
+        ("a,b,c,ms\n0,1,2,a\nslow,0,3,b\n2,3,0,c", r"'slow' \(line 3, column a\)"),
         ("ms,a,b,c\na,0,1,2\nb,1,0,3\nb,2,3,0", "more than one row is named 'b'"),
         ("ms,a,b,c\na,0,1,2\nb,1,0,3,4\nc,2,3,0", "column 4 of the matrix has no name"),
         ("ms a b c\na 0 1 2\nb 1 3\nc 2 3 0", "line 3: it has 2 values, but the matrix has 3"),
@@ -327,7 +328,7 @@ def test_a_latency_matrix_reads_alike_however_it_is_laid_out(read, matrix):
         ("ms,osl,lim,pnq\nOslo,0,1,2\nLima,1,0,3\nPune,2,3,0", "start with 'Oslo', 'Lima'"),
         ("Mbps,a,b\na,0,inf\nb,inf,0", "line 2, column b: Mbps: 'inf'"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_matrix_is_refused_by_the_cells_at_fault(read, content, cause):
     with pytest.raises(InputError, match=cause):
@@ -343,6 +344,13 @@ def test_a_round_trip_is_halved_even_if_it_is_chosen_by_name(read, name, delay):
     assert (network.links[0].delay, network.warnings) == (delay, ())
 
 
-@pytest.mark.parametrize("name", ["cost-266.csv", "content-delivery.csv", "per-site.csv", "x.csv"])
+@pytest.mark.parametrize(
+    "name", ["cost-266.csv", "content-delivery.csv", "per-source.csv", "us-west.csv"]
+)
 def test_an_everyday_word_in_a_files_name_leaves_capacities_as_they_are(read, name):
     assert read(",a,b\na,0,7\nb,7,0", name).links == (Link("a", "b", 7e6),)
+
+
+def test_the_us_in_a_name_are_no_microseconds(read):
+    network = read("US latency\n,a,b\na,0,7\nb,7,0", "us-east-ms.csv", capacity=1e6)
+    assert network.links[0].delay == 0.007

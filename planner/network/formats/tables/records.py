@@ -7,8 +7,8 @@ from typing import NamedTuple
 from planner.common.errors import InputError
 from planner.common.text import UserFile
 from planner.network.drafts.attributes import words
-from planner.network.formats.tables import columns, workbook
-from planner.network.formats.tables.rows import Row, Sheet, samples, split
+from planner.network.formats.tables import workbook
+from planner.network.formats.tables.rows import Row, Sheet, require_values, samples, split, under
 
 
 class Record(NamedTuple):
@@ -52,8 +52,8 @@ def read_records(file: UserFile, required: Collection[str]) -> Records:
         if row.line > header.line
         and not (row.is_comment or row.is_rule or row.cells == header.cells)
     ]
-    names, body = columns.under(header, body, sheet.separator)
-    columns.require_values(body, range(len(names)))
+    names, body = under(header, body, sheet.separator)
+    require_values(body, range(len(names)))
     rows = [
         Record(f"line {row.line}", {n: c for n, c in zip(names, row.cells, strict=True) if n and c})
         for row in body
