@@ -1,12 +1,17 @@
-"""Packet-hops a second, against ns.py on a chain of ten ports and wires, with no payload."""
+"""Packet-hops a second, against ns-3 and ns.py on a chain of ten links, with no payload."""
 
+import subprocess
 from importlib.util import find_spec
+from pathlib import Path
+from shutil import which
+from tempfile import TemporaryDirectory
 
 import simpy
 
 import sim
 from tests.benchmarks.measuring import Figure, skipped, timed
-from tests.support import reference
+from tests.benchmarks.release import chain, in_turns
+from tests.support import ROOT, reference
 
 LINKS, PACKETS = 10, 10_000
 
@@ -40,7 +45,34 @@ def speed(name, duration, method="auto"):
     return result.packet_hops / result.timing["simulate"]
 
 
+def ns3_speed():
+    """None if it is not installed."""
+    with TemporaryDirectory() as scratch:
+        program, source = Path(scratch, "chain"), Path(__file__).with_name("chain.cc")
+        libraries = [f"-lns3-{each}" for each in ("core", "network", "point-to-point")]
+        build = ["g++", "-O2", "-std=c++17", source, "-o", program, *libraries]
+        if not which("g++") or subprocess.run(build, capture_output=True).returncode:
+            return None
+        return max(float(subprocess.check_output([program])) for _ in range(5))
+
+
+def against_ns3():
+    if not (peer := ns3_speed()):
+        yield skipped("Packet-hops a second, against ns-3", "install g++ and libns3-dev")
+        return
+    for method, duration in (
+        ("auto", 300),
+        ("arq", 80),
+        ("sliding-window", 80),
+        ("rlnc", 30),
+        ("gossip", 20),
+    ):
+        ((ours, _),) = in_turns([ROOT], chain(method, duration, 0.05 * (method != "auto")), 5)
+        yield Figure(f"Packet-hops, a chain with {method}, against ns-3", "M/s", ours, peer / 1e6)
+
+
 def run():
+    yield from against_ns3()
     if not find_spec("ns"):
         yield skipped("Packet-hops a second", "install the `benchmark` extra")
         return

@@ -68,7 +68,7 @@ class Holder(Record):
 
 
 class Target(Record):
-    """A receiver. Its counts are its credits under way, and its sink plus 1 until it has decoded."""
+    """A receiver. Its counts are its credits under way, and its sink plus 1 until it decodes."""
 
     holder: Row
     column: Count
