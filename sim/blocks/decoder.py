@@ -316,11 +316,8 @@ def load_factors(decoders: Decoders, vector: Bytes, first: Count, count: Count) 
 def mixture(decoders: Decoders, number: Row, part: Count) -> Buffer:
     """A new buffer with a decoder's packets, each times its entry of the pool's `factors`."""
     pool, decoder, count = decoders.pool, decoders.table[number], 0
-    factors, operands, packets = (
-        pool.factors,
-        pool.operands,
-        decoders.packets[number, part * decoder.size :],
-    )
+    factors, operands = pool.factors, pool.operands
+    packets = decoders.packets[number, part * decoder.size :]
     for at in range(decoder.rank):
         factor = factors[at]
         factors[count], operands[count], count = factor, packets[at], count + (factor != 0)

@@ -114,10 +114,8 @@ class FixedCode(Dataflow, EpochCarrier):
         """End with a flush, once so many generations have carried data. Gives all the symbols."""
         code, wired = planned_code(epoch.timing), self.wired[epoch.number]
         flushes = least // (code.restart - code.flush) * code.flush if code.restart else 0
-        generations, rows = (
-            max(least + flushes, self.started(epoch)),
-            [e.number for e in wired.epochs],
-        )
+        generations = max(least + flushes, self.started(epoch))
+        rows = [e.number for e in wired.epochs]
         self.epochs["data"][rows] = carrying(code, generations)
         self.world.paces["total"][rows] = generations + code.flush
         if rows_in(self.inputs, wired.inputs)["lag"].any():

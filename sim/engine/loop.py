@@ -162,10 +162,8 @@ def is_up(core: Core, port: Row) -> bool:
 @service
 def read_symbol(core: Core, session: int, symbol: Count) -> Buffer:
     """A new buffer that starts with one of a session's symbols."""
-    buffer, row = (
-        new_buffer(core.pool),
-        core.content.rows[symbol_row(core.content, session, symbol)],
-    )
+    buffer = new_buffer(core.pool)
+    row = core.content.rows[symbol_row(core.content, session, symbol)]
     copy_bytes(core.pool.rows[buffer], row, len(row))
     return buffer
 

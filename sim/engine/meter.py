@@ -152,11 +152,8 @@ class Meter:
 
     def enter(self, phase: int) -> None:
         """Count in a new phase, from now on."""
-        rows, members, stays = (
-            self._rows_in(phase),
-            self.tables.members,
-            self.tables.tallies["stay"],
-        )
+        rows, members = self._rows_in(phase), self.tables.members
+        stays = self.tables.tallies["stay"]
         owners = self._owners[rows]
         before = members["tally"][owners]
         sum_up(self.tables, owners[(before != NONE) & (stays[before] == stays[rows])], False)

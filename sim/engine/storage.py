@@ -110,10 +110,8 @@ class Pool(State):
 
     def set_width(self, width: int) -> None:
         """Start anew, with buffers of so many bytes."""
-        self.rows, self.references = (
-            np.zeros((1, width), np.uint8),
-            lengthened(self.references[:0], 1),
-        )
+        self.rows = np.zeros((1, width), np.uint8)
+        self.references = lengthened(self.references[:0], 1)
         self.free = FreeRows(self, "rows", "references")
         self.free.made = 1
         self.free.grow(int(_AMPLE * self._expected / width))

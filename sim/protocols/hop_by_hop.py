@@ -237,9 +237,7 @@ class SlidingWindow(Arq):
             return float(self.options.redundancy or 0.0)
         if self.options.feedback != "none":
             return 0.0
-        survival, bursts = (
-            offer.survival(stream.arcs),
-            max(map(offer.burstiness, offer.links(stream.arcs))),
-        )
+        survival = offer.survival(stream.arcs)
+        bursts = max(map(offer.burstiness, offer.links(stream.arcs)))
         packets = max(round(self.window * survival / 2), 1)
         return spares_for(packets, survival, bursts, _FAILURES) / packets

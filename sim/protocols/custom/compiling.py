@@ -107,7 +107,8 @@ def as_kernel(function: Any, callers: tuple[Any, ...] = ()) -> tuple[Any, bytes 
     code, values = own.__code__, {**used.globals, **used.nonlocals}
     parts: list[Any] = [code.co_code, code.co_consts, code.co_names, own.__defaults__, place]
     for name, value in sorted(values.items()):
-        module = getattr(value, "__name__" if isinstance(value, ModuleType) else "__module__", "")
+        home = "__name__" if isinstance(value, ModuleType) else "__module__"
+        module = getattr(value, home, None) or ""
         if "random" in module.split(".") or (
             value is np and "random" in code.co_names and _draws(code)
         ):
@@ -123,9 +124,8 @@ def as_kernel(function: Any, callers: tuple[Any, ...] = ()) -> tuple[Any, bytes 
             is_plain = isinstance(value, int | float | str | tuple | np.ndarray)
             parts.append(pickle.dumps(value) if is_plain else None)
     digest = None if None in parts[4:] else hashlib.sha256(repr(parts).encode()).digest()
-    home = f"{__package__}.own"  # whose code becomes part of the kernel
-    own.__globals__.update(values, _running=_running, _turn=_turn, __name__=home)
-    own.__module__ = home
+    own.__module__ = f"{__package__}.own"  # whose code becomes part of the kernel
+    own.__globals__.update(values, _running=_running, _turn=_turn, __name__=own.__module__)
     return users_kernel(own, digest), digest
 
 

@@ -140,11 +140,8 @@ def _visit(host: Host, number: Row) -> bool:
     host.calls, host.called_at = host.calls + 1 if host.called_at == now else 0, now
     if host.calls > _MOST_CALLS:
         raise InputError("Handlers call one another for ever, and no time passes. Give a delay.")
-    node.peer_row, node.number, node.awaited = (
-        number,
-        peer.node,
-        NONE if peer.sink == NONE else peer.awaited,
-    )
+    node.peer_row, node.number = number, peer.node
+    node.awaited = NONE if peer.sink == NONE else peer.awaited
     node.first_port, node.ports, node.newest = peer.first_port, peer.ports, peer.newest
     node.oldest = max(host.rings[peer.session].opened - node.window, 0)
     node.now, host.running.turns = now / host.ticks_per_second, 0
@@ -203,9 +200,8 @@ def _set_timer(host: Host, delay: float, subject: int) -> None:
         raise InputError("A timer's delay must be 0 or more, and not for ever.")
     number = take_row(host.free_alarms)
     host.alarms[number].peer, host.alarms[number].subject = host.node.peer_row, subject
-    set_timer(
-        host.core, host.core.now + int(delay * host.ticks_per_second), FIRST_OWN_EVENT, number
-    )
+    due = host.core.now + int(delay * host.ticks_per_second)
+    set_timer(host.core, due, FIRST_OWN_EVENT, number)
 
 
 @service
@@ -228,10 +224,8 @@ def deliver_up_to(host: Host, number: Row, last: Count) -> None:
     """Deliver a member's generations that are whole, and what it has of those up to the `last`."""
     peer, size = host.peers[number], host.node.size
     while peer.awaited < host.rings[peer.session].opened:
-        decoder, place = (
-            host.held[number, peer.awaited % host.node.window],
-            _place(host, peer, peer.awaited),
-        )
+        decoder = host.held[number, peer.awaited % host.node.window]
+        place = _place(host, peer, peer.awaited)
         if peer.awaited > last and (decoder == NONE or host.decoders.table[decoder].rank < size):
             return
         cause = DOWN if peer.cut_off_until >= place.born else place.cause or UNSOLVED
@@ -249,19 +243,14 @@ def _on_generation(host: Host, session: Row, _: Count, born: Ticks) -> bool:
     """A source waits for a member that lacks the oldest generation, while that still moves."""
     core, ring, window = host.core, host.rings[session], host.node.window
     nodes, generation = len(host.peers) // len(host.rings), ring.opened
-    origin, slot = (
-        session * nodes + host.origins[session, generation % _ORIGINS],
-        generation % window,
-    )
-    place, peers = (
-        _place(host, host.peers[origin], generation),
-        range(session * nodes, (session + 1) * nodes),
-    )
+    origin = session * nodes + host.origins[session, generation % _ORIGINS]
+    slot = generation % window
+    place = _place(host, host.peers[origin], generation)
+    peers = range(session * nodes, (session + 1) * nodes)
+    given_up_at = place.rose_at + window * ring.period // 2
     for number in peers:
-        is_waited_for = (
-            host.peers[number].cut_off_until < core.now < place.rose_at + window * ring.period // 2
-        )
-        if is_waited_for and host.peers[number].awaited <= generation - window:
+        peer = host.peers[number]
+        if peer.cut_off_until < core.now < given_up_at and peer.awaited <= generation - window:
             return False
     for number in peers:
         deliver_up_to(host, number, generation - window)
@@ -285,11 +274,8 @@ def _on_packet(host: Host, packet: Frame) -> None:
     port, generation, is_new = host.ports[packet.owner].back, packet.generation, False
     number, ledger = host.ports[port].peer, host.core.links.ledgers[packet.session]
     ring, is_report = host.rings[packet.session], packet.kind == REPORT
-    if (
-        ring.is_over
-        or not host.ports[port].is_open
-        or not (is_report or generation >= ring.opened - host.node.window)
-    ):
+    is_forgotten = not is_report and generation < ring.opened - host.node.window
+    if ring.is_over or is_forgotten or not host.ports[port].is_open:
         release(host.core.pool, packet.buffer)
         return
     if is_report:
@@ -297,17 +283,12 @@ def _on_packet(host: Host, packet: Frame) -> None:
     else:
         is_new = _absorb(host, number, generation, packet.buffer)
         ledger.arrived += 1
-        ledger.redundant, ledger.stale_data = (
-            ledger.redundant + (not is_new),
-            ledger.stale_data + (not is_new),
-        )
+        ledger.redundant += not is_new
+        ledger.stale_data += not is_new
     _visit(host, number)
     rank, own = packet.number & (1 << _RANK_BITS) - 1, packet.number >> _RANK_BITS
-    call(
-        host.on_packet,
-        port - host.node.first_port,
-        Arrival(generation, is_report, is_new, rank, own),
-    )
+    arrival = Arrival(generation, is_report, is_new, rank, own)
+    call(host.on_packet, port - host.node.first_port, arrival)
     host.running.place = 0
 
 
@@ -343,38 +324,29 @@ class HandlerTraffic(Host):
     ) -> None:
         workload, network, window = world.workload, world.links.network, handlers.window
         super().__init__(core=world, running=RUNNING, ticks_per_second=workload.ticks_per_second)
-        self._world, self._shares, self.report_size = (
-            world,
-            shares,
-            NUMBER_BYTES + world.options.header,
-        )
+        self._world, self._shares = world, shares
+        self.report_size = NUMBER_BYTES + world.options.header
         self.decoders = Decoders(world.pool, size, seed=workload.seed).with_headers()
         count, nodes = len(workload.sessions), len(network.nodes)
         tails = np.array(
             [network.node_index[network.ends(arc)[0]] for arc in range(2 * len(network.links))]
         )
         self._arcs = arcs = np.argsort(tails, kind="stable")  # of one session's ports
-        degrees, sessions = (
-            np.tile(np.bincount(tails, minlength=nodes), count),
-            np.arange(count)[:, None],
-        )
+        degrees = np.tile(np.bincount(tails, minlength=nodes), count)
+        sessions = np.arange(count)[:, None]
         self.peers = PeerRow.table(count * nodes, first_port=starts(degrees), ports=degrees)
         self.peers["session"], self.peers["node"] = np.divmod(np.arange(count * nodes), nodes)
+        is_against = [arc % 2 and network.links[arc // 2].duplex == "one-way" for arc in arcs]
         self.ports = Adjacency.table(
             count * len(arcs),
             peer=(sessions * nodes + tails[arcs]).ravel(),
             back=(sessions * len(arcs) + np.argsort(arcs)[arcs ^ 1]).ravel(),
-            carries_data=[
-                not (arc % 2 and network.links[arc // 2].duplex == "one-way") for arc in arcs
-            ]
-            * count,
+            carries_data=[not each for each in is_against] * count,
         )
         world.open_ports([[arc] for arc in arcs.tolist()] * count, owner=range(len(self.ports)))
         self.rings, self.places = Ring.table(count), Opened.table(count * window)
-        self.held, self.origins = (
-            np.full((count * nodes, window), NONE),
-            np.zeros((count, _ORIGINS), np.int64),
-        )
+        self.held = np.full((count * nodes, window), NONE)
+        self.origins = np.zeros((count, _ORIGINS), np.int64)
         self.free_alarms = FreeRows(self, "alarms")
         self._sessions = [
             _Session(world, weakref.proxy(self), name, size) for name in workload.sessions

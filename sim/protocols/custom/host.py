@@ -137,21 +137,12 @@ class SessionHost(ABC):
             self._count(receiver, payload)
 
     def _count(self, receiver: Receiver, payload: Bytes) -> None:
-        world, buffer, born = (
-            self.world,
-            blank_buffer(self.world.pool),
-            self.birth(receiver.expected),
-        )
+        world, buffer = self.world, blank_buffer(self.world.pool)
+        born = self.birth(receiver.expected)
         row = spread(world.content.field, payload[None])[0]
         world.pool.rows[buffer, : len(row)] = row
-        deliver(
-            world,
-            np.array([buffer]),
-            receiver.sink,
-            born,
-            self.session,
-            self._first + receiver.expected,
-        )
+        symbol = self._first + receiver.expected
+        deliver(world, np.array([buffer]), receiver.sink, born, self.session, symbol)
         self.longest_delay = max(self.longest_delay, world.now - born)
         receiver.expected += 1
 

@@ -99,11 +99,8 @@ def _let_go(swarm: Swarm, generation: Generation, holding: Holding, checks: bool
 @service
 def absorb_piece(swarm: Swarm, number: Row, slot: Row) -> bool:
     """Have a transfer's receiver, which has not decoded yet, keep its piece if that is new."""
-    transfer, generation, decoders = (
-        swarm.transfers[number],
-        swarm.generations[slot],
-        swarm.decoders,
-    )
+    transfer, generation = swarm.transfers[number], swarm.generations[slot]
+    decoders = swarm.decoders
     connection, pieces = swarm.connections[transfer.connection], generation.pieces
     row, vector = holding_row(swarm, connection.head, slot), swarm.vectors[number]
     holding, sender = swarm.holdings[row], swarm.holdings[holding_row(swarm, connection.tail, slot)]
@@ -146,10 +143,8 @@ def play(swarm: Swarm, node: Row, session: Row) -> None:
     peer, core = peer_of(swarm, node, session), swarm.core
     while peer.awaited < swarm.sessions[session].opened:
         slot = slot_of(swarm, session, peer.awaited)
-        generation, holding = (
-            swarm.generations[slot],
-            swarm.holdings[holding_row(swarm, node, slot)],
-        )
+        generation = swarm.generations[slot]
+        holding = swarm.holdings[holding_row(swarm, node, slot)]
         born, first = generation.born, generation.first_symbol
         if holding.rank == generation.pieces:
             decoder = generation.decoder if holding.decoder == NONE else holding.decoder

@@ -103,10 +103,8 @@ def _take_turn(swarm: Swarm, node: Row) -> None:
 @inline_kernel
 def _start_piece(swarm: Swarm, way: Row, session: Row, generation: Count, urgency: float) -> None:
     connection, slot = swarm.connections[way], slot_of(swarm, session, generation)
-    own, row = (
-        holding_row(swarm, connection.tail, slot),
-        view_row(swarm, connection, slot, generation),
-    )
+    own = holding_row(swarm, connection.tail, slot)
+    row = view_row(swarm, connection, slot, generation)
     holding, view, number = swarm.holdings[own], swarm.views[row], take_row(swarm.free_transfers)
     transfer = swarm.transfers[number]
     transfer.connection, transfer.session, transfer.generation = way, session, generation

@@ -56,16 +56,11 @@ class GossipTraffic(Swarm):
         self, world: World, options: PlanOptions, shapes: Mapping[str, Shape], pieces: int
     ) -> None:
         """Generations have up to so many pieces."""
-        workload, strategy, network = (
-            world.workload,
-            STRATEGIES[str(options.method)],
-            world.links.network,
-        )
+        workload, strategy = world.workload, STRATEGIES[str(options.method)]
+        network = world.links.network
         super().__init__(core=world, expansion=strategy.expansion, header=world.options.header)
-        self.has_feedback, self.redundancy = (
-            options.feedback != "none",
-            float(options.redundancy or 0),
-        )
+        self.has_feedback = options.feedback != "none"
+        self.redundancy = float(options.redundancy or 0)
         self.reports_are_packets, self.sample = options.feedback == "packets", numbers(SAMPLE)
         self.seed = int(np.random.default_rng([options.seed, 8]).integers(NEVER))
         own, nodes = [shapes[name] for name in workload.sessions], len(network.nodes)
@@ -85,10 +80,8 @@ class GossipTraffic(Swarm):
         )
         self.origins, self.generations = Origin.table(origins.sum()), Generation.table(sum(slots))
         self.nodes, self.peers = Node.table(nodes), Peer.table(nodes * len(own))
-        self.holdings, map_bytes = (
-            Holding.table(nodes * sum(slots)),
-            -(-pieces * self.expansion // 8),
-        )
+        self.holdings = Holding.table(nodes * sum(slots))
+        map_bytes = -(-pieces * self.expansion // 8)
         self.holding_maps = np.zeros((len(self.holdings), map_bytes), np.uint8)
         self.view_maps = self.note_maps = np.zeros((0, map_bytes), np.uint8)
         self.vectors = np.zeros((0, len(self.decoders.vector)), np.uint8)

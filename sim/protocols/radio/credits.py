@@ -169,10 +169,8 @@ def resume(state: RadioTables, epoch: EpochRow) -> None:
 def take_packet(state: RadioTables, holder: Holder, number: Count, buffer: Buffer) -> None:
     """A packet has come to a node."""
     epoch = state.epochs[holder.epoch]
-    generation, ledger = (
-        generation_of(state, epoch, number),
-        state.core.links.ledgers[epoch.session],
-    )
+    generation = generation_of(state, epoch, number)
+    ledger = state.core.links.ledgers[epoch.session]
     if epoch.closed or generation.number != number or not generation.open:
         release(state.core.pool, buffer)
         return

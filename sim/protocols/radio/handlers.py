@@ -174,10 +174,8 @@ def _on_timer(state: RadioTables, event: int, number: Row) -> None:
     elif event == MAY_SEND:
         _start_packet(state, number)
     else:
-        station, packet = (
-            state.stations[number],
-            _frame(state, number, REPORT, state.report_size, ZERO, number),
-        )
+        station = state.stations[number]
+        packet = _frame(state, number, REPORT, state.report_size, ZERO, number)
         state.core.links.ledgers[packet.session].reports += 1
         neighbour = state.neighbours[
             state.outlets[station.outlet].first_neighbour + station.reporter

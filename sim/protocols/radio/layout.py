@@ -101,10 +101,8 @@ class Layout:
         radios = Port.table(len(heard), radio=[index[each.node] for each in heard], listener=meant)
         senders = [index[where.node] for where, _ in neighbours]
         answers = Port.table(len(heads), radio=[index[node] for node in heads], listener=senders)
-        lane_counts, neighbour_counts = (
-            [*map(len, self.exits.values())],
-            [*map(len, heard.values())],
-        )
+        lane_counts = [*map(len, self.exits.values())]
+        neighbour_counts = [*map(len, heard.values())]
         return self._passing_on(dict(zip(neighbours, count(len(state.neighbours))))) | {
             "holders": Holder.table(
                 len(holders),

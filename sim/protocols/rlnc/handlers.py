@@ -307,18 +307,11 @@ def _oldest_due(state: RlncTables, index: Row) -> Count:
 @inline_kernel
 def _send_packet(state: RlncTables, index: Row, generation: Count) -> None:
     """Make and send a route's next packet of a generation."""
-    coded, count, decoders = (
-        state.routes[index],
-        _count_of(state, index, generation),
-        state.decoders,
-    )
+    coded, count = state.routes[index], _count_of(state, index, generation)
+    decoders = state.decoders
     epoch, coder = state.epochs[coded.epoch], state.coders[coded.tail]
-    route, slot, symbol, kind = (
-        state.net.routes[index],
-        _slot_of(state, coder, generation),
-        NONE,
-        REPAIR,
-    )
+    route, slot = state.net.routes[index], _slot_of(state, coder, generation)
+    symbol, kind = NONE, REPAIR
     if count.firsts < count.ready:
         symbol = state.plan[epoch.plain + count.first + count.firsts]
         count.firsts, kind = count.firsts + 1, DATA

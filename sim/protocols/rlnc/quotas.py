@@ -241,10 +241,8 @@ def _send(game: _Game, number: Row) -> None:
         journey, at = game.journeys[game.taken[taken]], first
         while at < game.needed and game.needs[at, 0] != journey.came_by:
             at += 1
-        game.needs[at, 0], game.needs[at, 1] = (
-            journey.came_by,
-            max(game.needs[at, 1], journey.came_as),
-        )
+        game.needs[at, 0] = journey.came_by
+        game.needs[at, 1] = max(game.needs[at, 1], journey.came_as)
         game.needed = max(game.needed, at + 1)
         journey.came_by, journey.came_as, journey.is_mixed = number, route.sent, plain == NONE
         journey.step, journey.arrives = journey.step + 1, route.leaves + route.latency
