@@ -13,6 +13,7 @@ at half their speed until they have lost just so much time.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,10 @@ class _Sources:
     counted: tuple[int, Ticks] = (0, 0)  # the running epoch's symbols at the last count, and when
 
 
+def _running(sources: Mapping[str, _Sources]) -> dict[str, Epoch]:
+    return {name: each.running for name, each in sources.items() if each.running}
+
+
 class PlanFollower:
     """The `Traffic` of a protocol that follows plans."""
 
@@ -117,11 +122,9 @@ class PlanFollower:
     ) -> None:
         self._world, self._timings, self.carrier = world, timings, carrier
         self._sources = {name: _Sources() for name in world.workload.sessions}
+        self._running = partial(_running, self._sources)  # no method, or the run would be a cycle
         self._drain = Drain(world, carrier, self._running, notices_are_packets)
         self._stopped = False
-
-    def _running(self) -> dict[str, Epoch]:
-        return {name: each.running for name, each in self._sources.items() if each.running}
 
     def enter(self, phase: int) -> None:
         for name in self._world.workload.phases[phase - 1].demands if phase else ():

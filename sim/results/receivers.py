@@ -1,6 +1,6 @@
 """Reading one session's receivers in one phase."""
 
-from functools import cache
+from functools import cache, partial
 
 from planner.codes.code import Code
 from planner.common.arrays import Ints
@@ -9,6 +9,7 @@ from planner.decisions import SessionPlan
 from sim.engine.accounts import DOWN, DROPPED, LOST, SWAMPED, UNHEARD, UNSOLVED
 from sim.engine.records import NEVER
 from sim.engine.simulation import Simulation
+from sim.engine.workload import Workload
 from sim.results.evidence import Evidence, Examiner
 from sim.results.looks import lacks_rank, links_of
 from sim.results.measurements import Cause, ReceiverResult, Status
@@ -55,7 +56,7 @@ class ReceiverReader:
         self._demand = run.workload.phases[phase].demands[self._name]
         self.chance = examiner.chance(phase, self._name, links_of(plan))
         self.evidence: dict[str, Evidence] = {}
-        self._crossing = cache(self._least_crossing)
+        self._crossing = cache(partial(_least_crossing, run.workload, phase, plan))
 
     def read(self) -> dict[str, ReceiverResult]:
         """What each receiver got."""
@@ -127,16 +128,14 @@ class ReceiverReader:
                 return self._run.since(self._phase, first)
         return None
 
-    def _least_crossing(self, number: int) -> float:
-        assert self._plan.streams
-        workload = self._run.workload
-        bits, all_links = (
-            8 * (workload.packet_size + workload.header_size),
-            workload.phases[self._phase].network.links,
-        )
-        links = (all_links[arc // 2] for arc in self._plan.streams.streams[number].arcs)
-        return sum(link.delay + (bits / link.capacity if link.capacity else 0.0) for link in links)
-
     def _path_latency(self, node: str) -> float | None:
         paths = self._plan.streams.paths.get(node) if self._plan.streams else None
         return tidy(max(sum(map(self._crossing, path)) for path in paths)) if paths else None
+
+
+def _least_crossing(workload: Workload, phase: int, plan: SessionPlan, stream: int) -> float:
+    assert plan.streams
+    bits = 8 * (workload.packet_size + workload.header_size)
+    all_links = workload.phases[phase].network.links
+    links = (all_links[arc // 2] for arc in plan.streams.streams[stream].arcs)
+    return sum(link.delay + (bits / link.capacity if link.capacity else 0.0) for link in links)

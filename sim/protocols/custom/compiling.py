@@ -1,6 +1,7 @@
 """A user's code: loading it, making kernels of it, and naming the line at fault."""
 
 import ast
+import builtins
 import dis
 import hashlib
 import inspect
@@ -35,6 +36,13 @@ from sim.engine.state import State, address_of, compiled_for, words_named
 _MOST_TURNS = 10**8  # of `while` loops in one call of a handler: a second or so
 _LINES = 10**7  # more than a file has
 _STEADY = ("builtins", "math", "numpy", "sim")  # modules whose values need not be in a cache's key
+_PLAINER = {  # than numba's words
+    r"Node_\w+": "node",
+    r"Record\([^;]*?\[.*": "this record",
+    r"BoundFunction\(\(<class '.*?'>, '(\w+)'\) for node\)": r"node.\1",
+    r"No conversion from .* to none for .*": "a handler must return nothing",
+    r" Raised from .*": "",
+}
 
 
 class Running(State):
@@ -103,15 +111,17 @@ def as_kernel(function: Any, callers: tuple[Any, ...] = ()) -> tuple[Any, bytes 
     place = f"{function.__code__.co_filename}, line {function.__code__.co_firstlineno}"
     if function in callers:
         raise InputError(f"{place}: {function.__name__} calls itself. Write that as a loop.")
-    own, used = _marked(function), inspect.getclosurevars(function)
-    code, values = own.__code__, {**used.globals, **used.nonlocals}
-    parts: list[Any] = [code.co_code, code.co_consts, code.co_names, own.__defaults__, place]
+    own, values = _marked(function), _values_used(function)
+    steps = [(each.opname, each.argval) for each in _instructions(own.__code__)]
+    parts: list[Any] = [steps, own.__defaults__, place]
     for name, value in sorted(values.items()):
         home = "__name__" if isinstance(value, ModuleType) else "__module__"
         module = getattr(value, home, None) or ""
-        if "random" in module.split(".") or (
-            value is np and "random" in code.co_names and _draws(code)
-        ):
+        draws = value is np and any(
+            first == ("LOAD_GLOBAL", name) and second[1] == "random"
+            for first, second in itertools.pairwise(steps)
+        )
+        if draws or "random" in module.split("."):
             raise InputError(
                 f"{place}: a seed does not fix {name}'s random numbers. Use node.random()."
             )
@@ -123,16 +133,31 @@ def as_kernel(function: Any, callers: tuple[Any, ...] = ()) -> tuple[Any, bytes 
         else:
             is_plain = isinstance(value, int | float | str | tuple | np.ndarray)
             parts.append(pickle.dumps(value) if is_plain else None)
-    digest = None if None in parts[4:] else hashlib.sha256(repr(parts).encode()).digest()
+    digest = None if None in parts[3:] else hashlib.sha256(repr(parts).encode()).digest()
     own.__module__ = f"{__package__}.own"  # whose code becomes part of the kernel
     own.__globals__.update(values, _running=_running, _turn=_turn, __name__=own.__module__)
     return users_kernel(own, digest), digest
 
 
-def _draws(code: CodeType) -> bool:
-    """Whether code reads `random` of a global name, and not of its node."""
-    pairs = itertools.pairwise(dis.get_instructions(code))
-    return any(a.opname == "LOAD_GLOBAL" and b.argval == "random" for a, b in pairs)
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """Those of some code, with each inner function's in its place."""
+    for each in dis.get_instructions(code):
+        yield from _instructions(each.argval) if isinstance(each.argval, CodeType) else [each]
+
+
+def _values_used(function: FunctionType) -> dict[str, Any]:
+    """What it closes over, and the global names that it reads."""
+    values = dict(inspect.getclosurevars(function).nonlocals)
+    for each in _instructions(function.__code__):
+        name, line = each.argval, each.positions and each.positions.lineno
+        place = f"{function.__code__.co_filename}, line {line}"
+        if each.opname == "STORE_GLOBAL":
+            raise InputError(f"{place}: {name} is global. Keep what changes in node.per_node().")
+        if each.opname == "LOAD_GLOBAL" and name in function.__globals__:
+            values[name] = function.__globals__[name]
+        elif each.opname == "LOAD_GLOBAL" and not hasattr(builtins, name):
+            raise InputError(f"{place}: {name} is not defined.")
+    return values
 
 
 class Handler:
@@ -162,44 +187,49 @@ def blaming(files: Collection[str]) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        places, text = list[tuple[str, int]](), str(error)
-        for each in filter(None, (error, error.__cause__)):  # SimPy raises a copy
-            places += [
-                (e.filename, e.lineno or 0) for e in traceback.extract_tb(each.__traceback__)
-            ]
-        if RUNNING.place:
-            places = [(_FILES[RUNNING.place // _LINES], RUNNING.place % _LINES)]
-        elif isinstance(error, SyntaxError):
-            places, text = [(error.filename or "", error.lineno or 0)], error.msg
-        elif isinstance(error, numba.errors.NumbaError):
-            named = re.findall(r'File "(.+)", line (\d+)', text)
-            places = [(str(Path(file).resolve()), int(line)) for file, line in reversed(named)]
-            text = _gist(text)
-        own = {str(Path(file).resolve()) for file in files}
-        places = [e for e in places if RUNNING.place or str(Path(e[0]).resolve()) in own]
-        if not places or isinstance(error, MistakeError):
+        places, text = _explained(error)
+        own = {Path(file).resolve() for file in files}
+        places = [e for e in places if RUNNING.place or Path(e[0]).resolve() in own]
+        if not places or any(re.match(rf"{re.escape(file)}, line \d", text) for file in files):
             raise
-        file, line = places[-1]
-        is_plain = isinstance(error, InputError | numba.errors.NumbaError)
-        text = text.partition("\n")[0] if is_plain else f"{type(error).__name__}: {text}"
+        (file, line), gist = places[-1], text.partition("\n")[0][:300].rstrip(".")
         source = linecache.getline(file, line).strip()
-        raise MistakeError(
-            f"{file}, line {line}: {text[:300].rstrip('.')}. In: {source}"
-        ) from error
+        raise InputError(f"{file}, line {line}: {gist}. In: {source}") from error
     finally:
         RUNNING.place = 0
 
 
-class MistakeError(InputError):
-    """It names a line of a user's code."""
+def _explained(error: Exception) -> tuple[list[tuple[str, int]], str]:
+    """The files and lines that led to an error, the innermost last, and what is wrong."""
+    text, kind = str(error), "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    if RUNNING.place:
+        return [(_FILES[RUNNING.place // _LINES], RUNNING.place % _LINES)], kind + text
+    if isinstance(error, SyntaxError):
+        return [(error.filename or "", error.lineno or 0)], kind + error.msg
+    if type(error).__module__.startswith("numba"):
+        named = re.findall(r'File "(.+)", line (\d+)', text)[::-1]
+        named += re.findall(r"Raised from (.+) \((\d+)", text)
+        return [(str(Path(file).resolve()), int(line)) for file, line in named], _gist(text)
+    frames = [
+        frame
+        for each in filter(None, (error, error.__cause__))  # SimPy raises a copy
+        for frame in traceback.walk_tb(each.__traceback__)
+    ]
+    # Where numba was, if it failed with an error that is not its own.
+    spots = [frame.f_locals.get("loc") for frame, _ in frames]
+    if places := [(e.filename, e.line) for e in spots if isinstance(e, numba.core.ir.Loc)]:
+        return places, f"There is no field {text}" if isinstance(error, KeyError) else kind + text
+    return [(frame.f_code.co_filename, line) for frame, line in frames], kind + text
 
 
 def _gist(message: str) -> str:
     """The line of numba's error that says what is wrong, without the layout of our types."""
-    lines = (each.strip() for each in re.sub(r"\x1b\[\d+m", "", message).splitlines())
-    gist = next(each for each in lines if each and not each.startswith("Failed in"))
-    gist = re.sub(r"Record\(([^;]*?)\[.*", "this record", re.sub(r"Node_\w+", "node", gist))
-    gist = re.sub(r"BoundFunction\(\(<class '.*?'>, '(\w+)'\) for node\)", r"node.\1", gist)
+    lines = [each.strip() for each in re.sub(r"\x1b\[\d+m", "", message).splitlines()]
+    reasons = [e.partition("Error: ")[2] for e in lines if re.match(r"\w+Error: \w", e)]
+    reasons += [f"nothing fits {each[4:]}" for each in lines if each.startswith(">>> ")]
+    gist = next(e for e in (*reasons, *lines) if e and not e.startswith("Failed in"))
+    for pattern, plainer in _PLAINER.items():
+        gist = re.sub(pattern, plainer, gist)
     return f"It cannot be compiled: {gist}"
 
 

@@ -138,8 +138,6 @@ def _visit(host: Host, number: Row) -> bool:
     """Let the node be a peer, unless its session is over."""
     node, peer, now = host.node, host.peers[number], host.core.now
     host.calls, host.called_at = host.calls + 1 if host.called_at == now else 0, now
-    if host.calls > _MOST_CALLS:
-        raise InputError("Handlers call one another for ever, and no time passes. Give a delay.")
     node.peer_row, node.number = number, peer.node
     node.awaited = NONE if peer.sink == NONE else peer.awaited
     node.first_port, node.ports, node.newest = peer.first_port, peer.ports, peer.newest
@@ -162,8 +160,15 @@ def _rank(host: Host, generation: Count) -> Count:
     return 0 if decoder == NONE else host.decoders.table[decoder].rank
 
 
+@inline_kernel
+def _require_time_to_pass(host: Host) -> None:
+    if host.calls > _MOST_CALLS:
+        raise InputError("Handlers call one another for ever, and no time passes. Give a delay.")
+
+
 @service
 def _wake(host: Host, port: Row) -> None:
+    _require_time_to_pass(host)
     wake(host.core, port, room_at(host.core, port, 0))
 
 
@@ -180,8 +185,6 @@ def _send(host: Host, port: Row, generation: Count, number: int, how: int) -> No
             raise InputError("That port leads against a one-way link. Send data in on_ready.")
         decoder = host.held[node.peer_row, generation % node.window]
         for at in range(rank if how == WEIGHTED else 0):
-            if not 0 <= node.weights[at] < decoders.order:
-                raise InputError("A weight must be from 0 to node.order - 1.")
             decoders.pool.factors[at] = node.weights[at]
         buffer = (
             mixture(decoders, decoder, 0) if how == WEIGHTED else recode(decoders, decoder, False)
@@ -198,6 +201,7 @@ def _send(host: Host, port: Row, generation: Count, number: int, how: int) -> No
 def _set_timer(host: Host, delay: float, subject: int) -> None:
     if not 0 <= delay * host.ticks_per_second < HORIZON:
         raise InputError("A timer's delay must be 0 or more, and not for ever.")
+    _require_time_to_pass(host)
     number = take_row(host.free_alarms)
     host.alarms[number].peer, host.alarms[number].subject = host.node.peer_row, subject
     due = host.core.now + int(delay * host.ticks_per_second)

@@ -64,7 +64,10 @@ class _Methods:
     def send(node: Any, port: Row, generation: Count, number: int = 0, weights: Any = None) -> None:
         if weights is not None:
             for at in range(node.size):
-                node.weights[at] = weights[at] if at < len(weights) else 0
+                weight = weights[at] if at < len(weights) else 0
+                if not 0 <= weight < node.order or weight != int(weight):
+                    raise InputError("A weight must be a whole number from 0 to node.order - 1.")
+                node.weights[at] = weight
         how = RANDOM if weights is None else WEIGHTED
         call(node.do_send, _port(node, port), generation, number, how)
 

@@ -162,7 +162,7 @@ def _require_possible(plans: Sequence[Decisions], simulation: SimulationOptions)
     takes_spares = options.method == "gossip" and options.feedback == "none"
     for is_given, what, remedy in (
         (plans[0].network.has_radios, "radio links", "Use rlnc there"),
-        (simulation.protocol, "a protocol of your own", "Choose one of the two"),
+        (simulation.protocol, "a protocol of your own", "Add --set coding.method=auto"),
         (any(each.paths for each in sessions), "pinned paths", "Remove the session's paths"),
         (
             any(each.message and each.rate for each in sessions),

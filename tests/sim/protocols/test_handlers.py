@@ -111,7 +111,8 @@ def tick(node, subject):
 
 
 def test_a_protocol_that_never_delivers_ends_and_fails():
-    result = run(line(1, {}, {"duration": 5}), sim.Handlers(on_generation=tick, on_timer=tick))
+    protocol = sim.Handlers(on_generation=tick, on_timer=tick)
+    result = run(line(1, {"generation": 4}, {"duration": 10}), protocol)
     assert result.verdict == "fail" and only(result)[1].lost_bytes > 0 == result.packet_hops
 
 
@@ -142,6 +143,10 @@ def test_handlers_on_a_plan_are_told_its_flows():
         ("while node.ports: pass", "does not end"),
         ("node.wake(undefined)", "undefined"),
         ("node.wake(0", "SyntaxError"),
+        ("node.report(0)", "missing a required argument: 'generation'"),
+        ("node.send(0, generation, weights=np.full(2, 0.5))", "whole number"),
+        ("print(f'{node.now:.2f}')", "f-strings"),
+        ("global count; count = 1", "count is global"),
     ],
 )
 def test_a_mistake_gets_a_short_error_with_its_line(codedflow, tmp_path, statement, said):
