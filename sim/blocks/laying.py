@@ -1,8 +1,9 @@
 """The routes of a run: laid as each epoch starts, and closed once all is delivered."""
 
 import math
+from abc import abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -13,7 +14,7 @@ from planner.common.compilation import in_python
 from planner.network.network import Link
 from planner.options import Feedback
 from planner.streams.streams import Stream
-from sim.blocks.handover import Epoch
+from sim.blocks.handover import Epoch, EpochCarrier
 from sim.blocks.pacing import POLL_BYTES, Design, RouteDesign, RouteTiming, report_bytes
 from sim.blocks.routes import (
     CATCH_UP,
@@ -118,15 +119,7 @@ class RouteNetwork(Routes):
         """An epoch's routes, which can be written to."""
         return rows_in(self.routes, self.laid[epoch].routes)
 
-    def standing_waits(self, epoch: Epoch) -> Mapping[Stream, Ticks]:
-        """As `EpochCarrier.standing_waits`. A few turns are the pace's doing, and no backlog."""
-        routes, designs = self.routes_of(epoch), self.laid[epoch].timing.design.routes
-        waits = routes["least_wait"] - CATCH_UP * routes["interval"]
-        standing = np.flatnonzero((routes["least_wait"] != NEVER) & (waits > 0))
-        routes["least_wait"] = NEVER
-        return {designs[number].stream: int(waits[number]) for number in standing.tolist()}
-
-    def close_when_done(self, epoch: Epoch) -> Process:
+    def close_when_done(self, epoch: Epoch, then: Callable[[Epoch], None]) -> Process:
         """Once the receivers have all of an epoch that has stopped, or never will, clean up."""
         world, sinks = self._world, list(epoch.sinks.values())
         latency, total = world.ticks(epoch.timing.latency), world.paces[epoch.number].total
@@ -146,6 +139,7 @@ class RouteNetwork(Routes):
                     give_up(world, sink, 0, own.next_symbol, own.end - own.next_symbol, UNHEARD)
         world.paces[epoch.number].total = 0  # a source that lags has nobody left to serve
         self._close(self.laid.pop(epoch))
+        then(epoch)
 
     def _close(self, laid: Laid) -> None:
         world, log = self._world, rows_in(self.log, laid.log)
@@ -160,6 +154,28 @@ class RouteNetwork(Routes):
             world.pool.memory[route.tail].held -= held
         release_all(world.pool, np.array(buffers, dtype=np.int64))
         self.take_back(log=laid.log, births=laid.births)
+
+
+class OnRoutes(EpochCarrier):
+    """A protocol whose epochs are laid on a `net`."""
+
+    net: RouteNetwork
+
+    @abstractmethod
+    def free(self, epoch: Epoch) -> None:
+        """Give back all that it holds for an epoch whose routes are closed."""
+
+    def stop(self, epoch: Epoch, least: int) -> int:
+        self.world.clock.process(self.net.close_when_done(epoch, self.free))
+        return super().stop(epoch, least)
+
+    def standing_waits(self, epoch: Epoch) -> Mapping[Stream, Ticks]:
+        """A few turns are the pace's doing, and no backlog."""
+        routes, designs = self.net.routes_of(epoch), self.net.laid[epoch].timing.design.routes
+        waits = routes["least_wait"] - CATCH_UP * routes["interval"]
+        standing = np.flatnonzero((routes["least_wait"] != NEVER) & (waits > 0))
+        routes["least_wait"] = NEVER
+        return {designs[number].stream: int(waits[number]) for number in standing.tolist()}
 
 
 def _route_rows(

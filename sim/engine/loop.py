@@ -47,9 +47,8 @@ def advance(core: Core, steps: Count) -> bool:
             _arrive(core, cell)
             continue
         # A source's timer can stay the soonest meanwhile, since no other rings before it.
-        reset_timer(
-            core, cause, _open(core, core.sources[subject]) if event == SOURCE_DUE else NONE
-        )
+        again = _open(core, core.sources[subject]) if event == SOURCE_DUE else NONE
+        reset_timer(core, cause, again)
         if event == PORT_READY:
             core.ports[subject].is_woken = False
             call(core.on_ready, core.ports[subject].owner)
@@ -153,9 +152,8 @@ def is_up(core: Core, port: Row) -> bool:
     """Whether none of a port's links has failed."""
     first, is_whole = core.ports[port].first_leg, True
     for at in range(first, first + core.ports[port].legs):
-        is_whole &= (
-            core.legs[at].arc == NONE or core.links.channels[core.legs[at].channel].service > 0
-        )
+        leg = core.legs[at]
+        is_whole &= leg.arc == NONE or core.links.channels[leg.channel].service > 0
     return is_whole
 
 

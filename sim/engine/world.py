@@ -177,12 +177,8 @@ class World(Core):
         if new := [arcs for arcs in dict.fromkeys(runs) if not is_free and arcs not in self._laid]:
             first, more = len(self.legs), list[tuple[int, int]]()
             for arcs, way in zip(new, self.links.ways(new), strict=True):
-                self._laid[arcs] = (
-                    first + len(more),
-                    len(way),
-                    own_legs(way),
-                    self._delay(links, arcs),
-                )
+                delay = self._delay(links, arcs)
+                self._laid[arcs] = first + len(more), len(way), own_legs(way), delay
                 more += way
             self.add(legs=Leg.of(more))
         rows = [(0, 0, 0, self._delay(links, e)) if is_free else self._laid[e] for e in runs]

@@ -5,7 +5,6 @@ Packets go out as they are made, and are put in order as they come. `arq` has no
 
 import weakref
 from collections import Counter
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import cast
 
@@ -17,17 +16,17 @@ from planner.options import PlanOptions
 from planner.streams.streams import Stream
 from sim.blocks.dataflow import Dataflow, arrive, deliver_symbols, open_plain
 from sim.blocks.handover import Epoch, EpochCarrier, symbol_offsets
-from sim.blocks.laying import RouteNetwork
+from sim.blocks.laying import OnRoutes, RouteNetwork
 from sim.blocks.pacing import Design, RouteTiming
 from sim.blocks.routes import Entry, Parcel, Routes, birth_of, enqueue
 from sim.blocks.timing import OfferedPlan, Timing, spares_for
 from sim.blocks.window import Windows, receive_next, send_next
 from sim.blocks.wiring import FixedCode, is_copy, planned_code
 from sim.engine.accounts import DATA
-from sim.engine.records import NEVER, Count, Record, Row, Table, Ticks, numbers, rows_in
+from sim.engine.records import NEVER, Count, Record, Row, Table, numbers, rows_in
 from sim.engine.state import State, service
 from sim.engine.storage import ZERO, Buffer, hold, release, release_all, share
-from sim.engine.world import Process, World
+from sim.engine.world import World
 from sim.protocols.setup import Repairing
 
 _EMPTY = -100  # a place in a ring that no packet has come to; it is no buffer, and no erasure
@@ -108,19 +107,19 @@ def _collect(hops: Hops, number: Row, generation: Count, index: Count) -> None:
     hops.net.progress[sink.number] = sink.fired + 1
 
 
-class HopByHopCarrier(FixedCode):
+class HopByHopCarrier(OnRoutes, FixedCode):
     """The planned actors, with a `window` of so many packets on each route that has repairs."""
 
     def __init__(self, world: World, options: PlanOptions, window: int) -> None:
         super().__init__(world)
-        self._net = RouteNetwork(world, options.feedback)
+        self.net = RouteNetwork(world, options.feedback)
         forced = options.feedback == "none" or options.redundancy not in (None, "auto")
-        self._windows = Windows(self._net, window, forced)
-        self._hops = Hops(flow=weakref.proxy(self), net=self._net)
+        self._windows = Windows(self.net, window, forced)
+        self._hops = Hops(flow=weakref.proxy(self), net=self.net)
         self._lent: dict[Epoch, tuple[range, range]] = {}  # slots, and equations
         self.bind(self._hops, carry=_carry, collect=_collect)
-        self._net.bind(self._hops, on_generation=_on_generation)
-        self._net.bind(self._windows, on_ready=send_next, on_packet=receive_next)
+        self.net.bind(self._hops, on_generation=_on_generation)
+        self.net.bind(self._windows, on_ready=send_next, on_packet=receive_next)
         self._windows.bind(self._hops, accept=_accept)
 
     def start(self, *epochs: Epoch) -> None:
@@ -129,7 +128,7 @@ class HopByHopCarrier(FixedCode):
         self.wire_up(epoch)
         self.epochs[epoch.number].notice = 0  # sources may be out of step, so none marks one
         count, ring = len(code.inputs), 2 * (timing.lead + code.flush)
-        laid = self._net.open(epoch, ring, self._windows.columns)
+        laid = self.net.open(epoch, ring, self._windows.columns)
         routes = dict(zip((each.stream for each in timing.design.routes), laid.routes, strict=True))
         slots = hops.lend("slots", np.full(count * ring, _EMPTY))
         streams = RoutedStream.table(count, first_slot=slots[::ring], ring=ring)
@@ -138,9 +137,9 @@ class HopByHopCarrier(FixedCode):
         self.streams_of(epoch)["way"] = hops.add(streams=streams)
         rng = np.random.default_rng([self.world.workload.seed, 4, epoch.number])
         seeds = rng.integers(NEVER, size=len(routes))
-        self._lent[epoch] = slots, self._windows.open(self._net.routes_of(epoch), seeds)
+        self._lent[epoch] = slots, self._windows.open(self.net.routes_of(epoch), seeds)
         sources, offsets = self.sources(epoch), symbol_offsets(epoch)
-        self._net.start_sources(epoch, code.streams.symbols, sources, offsets)
+        self.net.start_sources(epoch, code.streams.symbols, sources, offsets)
 
     def _set_copies_apart(self, epoch: Epoch) -> tuple[Ints, Ints]:
         """Move each stream's plain copies to the front of its consumers, and out of their count."""
@@ -158,15 +157,7 @@ class HopByHopCarrier(FixedCode):
         streams["consumers"] -= counts
         return streams["first_consumer"] - counts, counts
 
-    def stop(self, epoch: Epoch, least: int) -> int:
-        self.world.clock.process(self._free_when_done(epoch))
-        return super().stop(epoch, least)
-
-    def standing_waits(self, epoch: Epoch) -> Mapping[Stream, Ticks]:
-        return self._net.standing_waits(epoch)
-
-    def _free_when_done(self, epoch: Epoch) -> Process:
-        yield from self._net.close_when_done(epoch)
+    def free(self, epoch: Epoch) -> None:
         slots, equations = self._lent.pop(epoch)
         release_all(self.core.pool, rows_in(self._hops.slots, slots))
         self._hops.take_back(slots=slots)
@@ -210,9 +201,8 @@ class Arq(Repairing):
                 lambda route: replace(route, spare=_LOSSES_COVERED * (1 / route.survival - 1))
             )
         waits = design.path(lambda route: self.window * route.gap * (route.spare > 0))
-        held_up = design.offer.time_for(symbols) * code.flush + 2 * waits * (
-            self.options.feedback == "none"
-        )
+        held_up = design.offer.time_for(symbols) * code.flush
+        held_up += 2 * waits * (self.options.feedback == "none")
         timing = self.timed(design, symbols, held_up, [])
         return replace(timing, effort=max(self.window / _DEFAULT_WINDOW, 1))
 

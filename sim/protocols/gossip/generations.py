@@ -111,9 +111,8 @@ def absorb_piece(swarm: Swarm, number: Row, slot: Row) -> bool:
     held, first = (generation.decoder, 0) if sender.rank == pieces else (sender.decoder, pieces)
     for part in range(generation.length):
         load_factors(decoders, vector, first, sender.rank)
-        decoders.packets[holding.decoder, part * pieces + holding.rank] = mixture(
-            decoders, held, part
-        )
+        buffer = mixture(decoders, held, part)
+        decoders.packets[holding.decoder, part * pieces + holding.rank] = buffer
     holding.rank += 1
     mark_piece(swarm.holding_maps, row, transfer.index, True)
     if holding.rank == pieces:

@@ -75,9 +75,8 @@ def _make_mixture(swarm: Swarm, transfer: Row, row: Row, view: Row) -> None:
                 set_element(decoders.wide, vector, at, decoders.pool.factors[at])
             return
         mix_basis(decoders, holding.decoder, vector)
-        if rank <= swarm.views[view].offered_rank or element(
-            decoders.wide, vector, pieces + rank - 1
-        ):
+        has_newest = element(decoders.wide, vector, pieces + rank - 1) != 0
+        if has_newest or rank <= swarm.views[view].offered_rank:
             return
 
 
@@ -100,9 +99,8 @@ def _make_rarest(swarm: Swarm, number: Row, row: Row, view: Row) -> None:
         count, way = count + 1, swarm.connections[way].next
     pieces, fewest = swarm.generations[slot].pieces, count + 1.0
     for index in range(pieces * swarm.expansion):
-        if has_piece(swarm.holding_maps, row, index) and not has_piece(
-            swarm.view_maps, view, index
-        ):
+        is_held = has_piece(swarm.holding_maps, row, index)
+        if is_held and not has_piece(swarm.view_maps, view, index):
             holders = uniform(swarm)  # which breaks ties
             for other in range(count):
                 holders += has_piece(swarm.view_maps, swarm.sample[other], index)

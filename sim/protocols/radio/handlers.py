@@ -114,9 +114,7 @@ def _on_aired(state: RadioTables, packet: Frame) -> None:
     """Note who heard, and wait for the next listener's report or, after the last, settle."""
     core, number, station = state.core, packet.owner, state.stations[packet.owner]
     outlet = state.outlets[station.outlet]
-    neighbours = state.neighbours[
-        outlet.first_neighbour : outlet.first_neighbour + outlet.neighbours
-    ]
+    neighbours = state.neighbours[outlet.first_neighbour :][: outlet.neighbours]
     if packet.kind == DATA:
         station.buffer, station.reporter = packet.buffer, NONE
         for at in range(len(neighbours)):
@@ -135,11 +133,8 @@ def _on_aired(state: RadioTables, packet: Frame) -> None:
         for at in range(len(neighbours)):
             if neighbours[at].heard:
                 buffer = share(core.pool, station.buffer)
-                send(
-                    core,
-                    neighbours[at].port,
-                    _frame(state, number, DATA, 0, buffer, neighbours[at].holder),
-                )
+                heard_copy = _frame(state, number, DATA, 0, buffer, neighbours[at].holder)
+                send(core, neighbours[at].port, heard_copy)
         settle(state, station)
     release(core.pool, station.buffer)
     _await_exchange(state, station, number)
@@ -177,10 +172,8 @@ def _on_timer(state: RadioTables, event: int, number: Row) -> None:
         station = state.stations[number]
         packet = _frame(state, number, REPORT, state.report_size, ZERO, number)
         state.core.links.ledgers[packet.session].reports += 1
-        neighbour = state.neighbours[
-            state.outlets[station.outlet].first_neighbour + station.reporter
-        ]
-        send(state.core, neighbour.report_port, packet)
+        reporter = state.outlets[station.outlet].first_neighbour + station.reporter
+        send(state.core, state.neighbours[reporter].report_port, packet)
 
 
 HANDLERS: dict[str, Any] = {

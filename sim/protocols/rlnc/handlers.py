@@ -293,9 +293,8 @@ def _oldest_due(state: RlncTables, index: Row) -> Count:
         count = _count_of(state, index, coded.oldest)
         # Spares come last: one that mixed only the early packets could not stand in for a late one.
         has_spares = coded.early_spares or count.ready == count.quota
-        is_due = count.sent < count.ready + max(
-            count.lost, _spares(route, count.ready) * has_spares
-        )
+        repairs = max(count.lost, _spares(route, count.ready) * has_spares)
+        is_due = count.sent < count.ready + repairs
         is_done = state.net.has_feedback and count.confirmed >= count.quota
         is_held = _decoder_of(state, state.coders[coded.tail], coded.oldest) != NONE
         if is_due and is_held and not is_done:

@@ -1,7 +1,7 @@
 """RLNC, set up for a scenario: its offers, and each epoch's plan as rows of the tables."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -14,12 +14,12 @@ from planner.options import PlanOptions
 from planner.streams.streams import Stream
 from sim.blocks.decoder import Decoders, free_decoder
 from sim.blocks.handover import Epoch, EpochCarrier
-from sim.blocks.laying import Laid, RouteNetwork
+from sim.blocks.laying import Laid, OnRoutes, RouteNetwork
 from sim.blocks.pacing import Design, RouteTiming
 from sim.blocks.timing import OfferedPlan, Timing, spares_for
 from sim.engine.options import SimulationOptions
-from sim.engine.records import NONE, Table, Ticks, rows_in, starts
-from sim.engine.world import Process, World
+from sim.engine.records import NONE, Table, rows_in, starts
+from sim.engine.world import World
 from sim.protocols.rlnc.handlers import (
     HANDLERS,
     CodedRoute,
@@ -100,7 +100,7 @@ class RandomLinear(Repairing):
         return RlncCarrier(world, self.options, self.size)
 
 
-class RlncCarrier(RlncTables, EpochCarrier):
+class RlncCarrier(RlncTables, OnRoutes):
     """Sources open generations, relays recode, and receivers decode in order."""
 
     net: RouteNetwork
@@ -191,15 +191,7 @@ class RlncCarrier(RlncTables, EpochCarrier):
             retry=self.world.ticks(retry) + 1,
         )
 
-    def stop(self, epoch: Epoch, least: int) -> int:
-        self.world.clock.process(self._free_when_done(epoch))
-        return super().stop(epoch, least)
-
-    def standing_waits(self, epoch: Epoch) -> Mapping[Stream, Ticks]:
-        return self.net.standing_waits(epoch)
-
-    def _free_when_done(self, epoch: Epoch) -> Process:
-        yield from self.net.close_when_done(epoch)
+    def free(self, epoch: Epoch) -> None:
         coders, lent = self._places.pop(epoch)
         held = rows_in(self.slots, lent["slots"])["decoder"]
         for decoder in held[held != NONE].tolist():
