@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from planner.baselines.costs import uncoded_costs
-from planner.baselines.packing import flows_without_coding, trees_if_optimal
 from planner.codes.assignment import assign_code
 from planner.common.units import significant
 from planner.decisions import SessionPlan
 from planner.flows.bandwidth import frugal_flows
+from planner.flows.packing import flows_without_coding, trees_if_optimal
 from planner.flows.routes import first_routes
 from planner.flows.watch import Watch
 from planner.flows.weights import require_costs
@@ -68,7 +68,7 @@ def flows_stage(plan: Plan, watch: Watch) -> Plan:
         found[name] = replace(found[name], load=streams.load, cost_per_gb=cost)
     flows, proven, method = None, True, uncoded(options.method)
     if rates and method:
-        flows, proven = flows_without_coding(rates, method, options.minimise, watch)
+        flows, proven = flows_without_coding(rates, method, watch, options.minimise)
     elif rates:
         rates = trees_if_optimal(rates, watch) if options.minimise == "coding" else rates
         flows = frugal_flows(rates, options.bandwidth, options.minimise, watch)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 from planner.baselines.counting import count_steiner_trees
 from planner.baselines.overhearing import radio_optima
-from planner.baselines.packing import pack_trees
 from planner.baselines.strength import steiner_strength
 from planner.common.errors import InputError, require
 from planner.common.units import significant
 from planner.common.values import as_flag, as_time, instance_of
 from planner.flows.bandwidth import Flows, frugal_flows
 from planner.flows.ceilings import rate_ceilings
+from planner.flows.packing import flows_without_coding
 from planner.flows.problem import Problem, pose
 from planner.flows.rates import Rates, highest_rates
 from planner.flows.routes import Routes
@@ -119,7 +119,7 @@ def compare(
 
     def pack(name: str, posed: Problem, method: Uncoded) -> None:
         bound = replace(coded, routes=Routes(posed, ()))
-        flows, proven = pack_trees(bound, method, Watch.started(time_limit))
+        flows, proven = flows_without_coding(bound, method, Watch.started(time_limit))
         record(name, flows, (flows.rates if proven else coded).rates[0])
 
     coded = code("coded", problem)

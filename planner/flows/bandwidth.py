@@ -1,8 +1,7 @@
 """The second stage: flows that carry the optimal rates with little bandwidth, cost or delay.
 
 The exact program has a variable for each receiver and arc, and is far slower than finding the rate.
-Rates that came with columns go on with those. Otherwise, on a large network, it is solved on just
-the links that a search for cheap flows came across.
+Rates that came with columns go on with those, and the others with cuts.
 """
 
 from contextlib import suppress
@@ -11,16 +10,13 @@ from typing import Literal
 
 import numpy as np
 
-from planner.common.arrays import Floats, Ints
-from planner.flows.allocation import spare_capacity
-from planner.flows.broadcast import all_broadcast, without_surplus
-from planner.flows.chains import contracted, expanded
-from planner.flows.demand import Demand
+from planner.common.arrays import Floats
+from planner.flows.cutting import Allocation, CutSearch, Medium, Patience
 from planner.flows.prices.columns import Mix, as_allocation, only_trees
 from planner.flows.prices.generation import ColumnGeneration, StoppingRule
+from planner.flows.prices.master import MasterOptimum
 from planner.flows.prices.pricing import Pricer
 from planner.flows.rates import SECONDS_TO_STATE, SMALL, Rates
-from planner.flows.rerouting import NEARLY_FREE, load_of, reroute
 from planner.flows.routes import Routes, first_routes
 from planner.flows.running import Moving
 from planner.flows.watch import UNWATCHED, OutOfTime, Watch
@@ -29,12 +25,7 @@ from planner.options import Bandwidth, Minimise
 
 # Sizes are in receivers × arcs. Cost and delay were asked for by name, and get more effort.
 _EXACT_WHEN_NAMED = 40_000  # for which the paper's program takes some tens of seconds
-_RESTRICTED = 6_000  # and a second or two, on the links that the search came across
-_LONG_SEARCH_UP_TO = 200_000  # beyond which a pass of the search takes seconds
-# The discount of each pass. It deepens, so that the first receiver's way does not decide them all.
-_SEARCH = (0.5, 0.25, NEARLY_FREE, NEARLY_FREE)
-_SHORT_SEARCH = _SEARCH[1:]
-_SHORT_OF_ROOM = 0.5  # the share of a link that is spare, below which its direction matters
+_CUT_WORK, _CUT_WORK_WHEN_NAMED = 1e8, 2e9  # about two seconds, and half a minute
 # Rounds of pricing. The first few gain most, and the last per cent takes a hundred.
 _LEAST_ROUNDS, _FEW_ROUNDS, _MOST_ROUNDS = 3, 10, 120
 _ROUNDS_WHEN_RUNNING = 4  # since the running trees are most of the answer
@@ -42,6 +33,7 @@ _WHEN_NAMED = StoppingRule(4 * _MOST_ROUNDS, 10 * _EXACT_WHEN_NAMED)  # about a 
 _SLOW_GAIN = 3e-4  # a round, as a share of the cost
 _ARCS_SEARCHED = 4_000_000  # over all the sessions and rounds
 _CLOSED = 1e-6  # a gap that counts as none
+_DUST = 1e-7  # of a rate: the programs hold rates a fifth of this below their optimum
 _NOT_WORTH_CODING = 2e-3  # a saving, as a share of the cost
 
 Quality = Literal["least", "near-least", "any"]
@@ -99,27 +91,22 @@ def frugal_flows(
     exact = bandwidth == "least" or (
         bandwidth == "auto" and (named or problem.flow_values <= SMALL)
     )
-    if bandwidth == "any":
-        flows = flows if rates.mixes else replace(flows, load=_search(flows, (1.0,), watch)[0])
-    elif rates.mixes:
-        keeps_trees = minimise == "coding" and all(map(only_trees, rates.mixes))
-        with suppress(OutOfTime):
-            flows = _by_prices(
-                flows, exact and not (keeps_trees or steady), bandwidth == "least", watch
-            )
-    elif not named and problem.flow_values > SMALL and all_broadcast(problem):
-        flows = replace(flows, load=without_surplus(rates), quality="near-least", gap=0.0)
-    elif exact and (bandwidth == "least" or problem.flow_values <= _EXACT_WHEN_NAMED):
-        flows = _literally(flows, rates.routes, watch) or _by_search(flows, watch)
-    else:
-        flows = _by_search(flows, watch)
+    with suppress(OutOfTime):
+        if not rates.mixes:
+            affordable = bandwidth == "least" or problem.flow_values <= _EXACT_WHEN_NAMED
+            least = _literally(flows, rates.routes, watch) if exact and affordable else None
+            flows = least or _by_cuts(flows, bandwidth, watch)
+        elif bandwidth != "any":
+            keeps_trees = minimise == "coding" and all(map(only_trees, rates.mixes))
+            exact = exact and not (keeps_trees or steady)
+            flows = _by_prices(flows, exact, bandwidth == "least", watch)
     if steady and flows.quality == "least":
         flows = replace(flows, quality="near-least", gap=None)
     if named and flows.gap != 0:
         flows = replace(flows, gap=min(flows.gap or 1.0, _gap_without_prices(flows)))
     if bandwidth in ("auto", "least") and flows.gap is not None and flows.gap <= _CLOSED:
         flows = replace(flows, quality="least", gap=0.0)
-    return replace(flows, load=np.where(flows.load > 1e-10 * rates.rates[:, None], flows.load, 0.0))
+    return replace(flows, load=np.where(flows.load > _DUST * rates.rates[:, None], flows.load, 0.0))
 
 
 def _by_prices(flows: Flows, exact: bool, at_any_effort: bool, watch: Watch) -> Flows:
@@ -134,7 +121,8 @@ def _by_prices(flows: Flows, exact: bool, at_any_effort: bool, watch: Watch) -> 
     if flows.rates.earlier or (small and exact):  # most of the work is done, or is still to come
         rounds = min(rounds, _ROUNDS_WHEN_RUNNING if flows.moving else _FEW_ROUNDS)
 
-    def carried_by(mixes: tuple[Mix, ...], gap: float) -> Flows:
+    def carried_by(optimum: MasterOptimum, gap: float) -> Flows:
+        mixes = optimum.mixes
         routes, load = as_allocation(first_routes(problem) if small else Routes(problem, ()), mixes)
         return replace(flows, routes=routes, load=load, quality="near-least", gap=gap, mixes=mixes)
 
@@ -149,8 +137,8 @@ def _by_prices(flows: Flows, exact: bool, at_any_effort: bool, watch: Watch) -> 
         return quick
     else:
         stop = StoppingRule() if at_any_effort else _WHEN_NAMED
-        mixes, gap = generation.cheapest(rates, weight, stop, flows.moving)
-        least = carried_by(mixes, min(gap, quick.gap or 1.0))
+        optimum, gap = generation.cheapest(rates, weight, stop, flows.moving)
+        least = carried_by(optimum, min(gap, quick.gap or 1.0))
     worth_it = flows.strict and least.cost < quick.cost * (1 - _NOT_WORTH_CODING)
     return least if worth_it else replace(least, mixes=quick.mixes)
 
@@ -167,42 +155,19 @@ def _literally(flows: Flows, routes: Routes, watch: Watch) -> Flows | None:
     return None
 
 
-def _by_search(flows: Flows, watch: Watch) -> Flows:
-    problem = flows.routes.problem
-    long = problem.flow_values <= _LONG_SEARCH_UP_TO and not watch.late
-    load, met = _search(flows, _SEARCH if long else _SHORT_SEARCH, watch)
-    restricted, overlay = flows.routes.only(met), problem.hosts is not None
-    flows = replace(flows, routes=restricted, load=load[:, met], quality="near-least")
-    chains = restricted if overlay else contracted(restricted)
-    if len(chains) * sum(len(each.receivers) for each in problem.sessions) > _RESTRICTED:
-        return flows
-    if not (solved := _literally(flows, chains, watch)):
-        return flows
-    if overlay:  # where prices bring back any route that the search missed
-        return solved
-    return replace(flows, load=expanded(chains, solved.load, restricted))
-
-
-def _search(flows: Flows, discounts: tuple[float, ...], watch: Watch) -> tuple[Floats, Ints]:
-    """The most frugal load that rerouting finds, and the routes that seem worth choosing from."""
-    routes, unit = flows.routes, flows.rates.rates
-    problem, cost = routes.problem, flows.steering() @ routes.spread
-    demands = [Demand(routes, each, np.array(each.fractions)) for each in problem.sessions]
-    passes = reroute(
-        routes, cost, demands, flows.load / unit[:, None], unit, discounts, watch=watch
-    )
-    loads = []
-    with suppress(OutOfTime):
-        for each in passes:
-            loads.append(load_of(each) * unit[:, None])
-    loads = loads or [flows.load]
-    used = np.sum(loads, axis=(0, 1))
-    links_met = routes.usage @ used > 0
-    if problem.hosts is None:  # turning a link round pays only where capacity is short
-        links_met &= spare_capacity(routes, loads[-1]) < _SHORT_OF_ROOM * problem.capacity
-    links_met[len(problem.tail) :] = True
-    met = np.flatnonzero(used + routes.least(links_met.astype(float)))
-    return min(loads, key=lambda load: load.sum(axis=0) @ cost), met
+def _by_cuts(flows: Flows, bandwidth: Bandwidth, watch: Watch) -> Flows:
+    """The first stage leaves what is spare shared out, so even `any` flows need this."""
+    watch.require_time()
+    routes, rates = flows.routes, flows.rates.rates
+    search = CutSearch(Medium.of(routes), watch, Patience(), flows.rates.cuts)
+    search.adopt(Allocation(rates, flows.load, {}))
+    cost = np.array([flows.steering(session) @ routes.spread for session in range(len(rates))])
+    work = _CUT_WORK_WHEN_NAMED if flows.strict and bandwidth == "auto" else _CUT_WORK
+    gap = search.economise(rates, cost, work)
+    is_proven = routes.problem.hosts is None  # an overlay may have cheaper routes than these
+    quality: Quality = "any" if bandwidth == "any" else "near-least"
+    load = routes.trimmed(search.incumbent.sent)
+    return replace(flows, load=load, quality=quality, gap=gap if is_proven else None)
 
 
 def _gap_without_prices(flows: Flows) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from planner.common.arrays import Floats, Ints
-from planner.flows.graph import digraph, max_flow
+from planner.flows.graph import digraph, max_flows
 from planner.network.network import Network
 from planner.network.session import Session
 
@@ -147,10 +147,10 @@ class Cuts:
                 widths = np.concatenate([self._width, self._out, self._in])
             self._solved.add((source, receiver))
             self._work = max(self._work - len(self._split.edges), 0)
-            flow, near, _ = max_flow(self._split, widths, source, receiver, ceilings[receiver])
-            if flow < ceilings[receiver]:  # its cut holds back all that lies beyond
-                beyond = ~near[: self._size]
-                ceilings[beyond] = np.minimum(ceilings[beyond], flow)
+            sink = np.array([receiver])
+            (flow,), _, beyond = max_flows(self._split, widths, source, sink, ceilings[receiver])
+            beyond = beyond[beyond < self._size]  # which its cut holds back too
+            ceilings[beyond] = np.minimum(ceilings[beyond], flow)
         return ceilings
 
 

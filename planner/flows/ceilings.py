@@ -3,7 +3,7 @@
 import numpy as np
 
 from planner.common.arrays import Floats
-from planner.flows.graph import digraph, max_flow
+from planner.flows.graph import digraph, max_flows
 from planner.flows.problem import Problem
 from planner.network.session import Session
 
@@ -31,7 +31,9 @@ def rate_ceilings(problem: Problem) -> tuple[Floats, tuple[str, ...]]:
             for receiver in problem.indices(session.receivers):
                 if receiver != source:
                     enough = min(least * share, inflow[receiver])
-                    alone = max_flow(graph, width, source, receiver, enough)[0] / share
+                    alone = (
+                        max_flows(graph, width, source, np.array([receiver]), enough)[0][0] / share
+                    )
                     if alone < least * (1 - 1e-12):
                         least, weakest = alone, problem.network.nodes[receiver]
         return float(least), weakest

@@ -12,20 +12,18 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats, Ints
-from planner.flows.allocation import trimmed
-from planner.flows.fairness import Goal
-from planner.flows.optimum import Optimum, state_goal
+from planner.flows.fairness import Goal, Outcome
 from planner.flows.routes import Routes, with_useful_routes
 from planner.flows.running import Moving
-from planner.flows.solver import solve_surely
+from planner.flows.solver import solve_surely, state_goal
 from planner.flows.watch import Watch
 from planner.network.session import Session
 
 _NEARLY_ALL = 1 - 2e-8  # of the optimal rates, which the solver could call infeasible in full
 
 
-def maximise_literally(routes: Routes, goal: Goal, watch: Watch) -> Optimum:
-    """The first stage: the highest rates."""
+def maximise_literally(routes: Routes, goal: Goal, watch: Watch) -> tuple[Outcome, Routes, Floats]:
+    """The first stage: the highest rates, and the load on some routes that carries them."""
     while True:
         rates, objective, fairness = state_goal(goal)
         model = _Model.build(routes, goal.scale, rates)
@@ -33,9 +31,8 @@ def maximise_literally(routes: Routes, goal: Goal, watch: Watch) -> Optimum:
         wider = with_useful_routes(routes, model.price(), model.worth())
         if wider is routes:
             price = model.price() * goal.unit / goal.scale.max()
-            return Optimum(
-                rates.value * goal.scale, routes, model.allocation(), price, fairness.dual_value
-            )
+            outcome = Outcome(rates.value * goal.scale, fairness.dual_value, price)
+            return outcome, routes, model.allocation()
         routes = wider
 
 
@@ -56,7 +53,7 @@ def least_cost(
         least = moving.discounted(weight) if moving else weight
         wider = with_useful_routes(routes, model.price(), model.worth(), least)
         if wider is routes:
-            return routes, trimmed(routes, model.allocation() / _NEARLY_ALL)
+            return routes, routes.trimmed(model.allocation() / _NEARLY_ALL)
         routes = wider
 
 
@@ -93,7 +90,7 @@ class _Model:
 
     def allocation(self) -> Floats:
         """Each session's load on each route, in bit/s."""
-        return trimmed(self.routes, self.load.value * self.scale[:, None])
+        return self.routes.trimmed(self.load.value * self.scale[:, None])
 
     def price(self) -> Floats:
         """The objective's gain for one more unit of each channel, a unit being the top scale."""

@@ -1,118 +1,166 @@
-"""The cuts found so far for each session, and the constraints that they make.
+"""The cuts that hold a session back, given what is sent for it on each route or hyperarc.
 
-A session can have rate χ on an allocation y exactly if, for every set S of nodes that leaves out
-some receiver, the routes out of S carry what the sources in S send:
+For a set A of nodes that leaves out some receiver, with x_h the rate of what sends from A:
 
-    Σ_{r leaves S} y(r) ≥ χ × share(S).
+    Σ_h x_h × (the chance that a node outside A gets its packet) ≥ rate × (the sources' share in A)
+
+The session can have its rate if and only if this holds for every such A (Dana et al.). On a wire,
+x counts what is delivered, so the chance is 1 or 0.
 """
 
-import copy
-from collections.abc import Sequence
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats, Ints, Mask
-from planner.flows.demand import Demand
+from planner.flows.graph import ArcCosts, cheapest_flow, digraph, max_flows
 from planner.flows.routes import Routes
 from planner.flows.watch import Watch
-from planner.network.session import Session
 
-_LAYERS = 4  # disjoint cuts that one receiver may add in a round
-
-
-class Cuts:
-    """One session's cuts, starting with those around single members."""
-
-    def __init__(self, routes: Routes, session: Session) -> None:
-        problem = routes.problem
-        self.session = session
-        self.sides: list[Mask] = []
-        self._sources = problem.indices(session.sources)
-        self._known: set[bytes] = set()
-        self._routes = routes
-        self._leaving: list[Ints] = []
-        nodes = np.arange(len(problem.network.nodes))
-        receivers = problem.indices(session.receivers)
-        for source in self._sources:
-            if (receivers != source).any():
-                self._add(nodes == source)
-        for receiver in receivers:
-            self._add(nodes != receiver)
-
-    def _add(self, side: Mask) -> None:
-        if (key := np.packbits(side).tobytes()) not in self._known:
-            self._known.add(key)
-            self.sides.append(side)
-
-    def copy(self) -> "Cuts":
-        """A set of the same cuts that can grow without changing this one."""
-        twin = copy.copy(self)
-        twin.sides, twin._known, twin._leaving = [*self.sides], {*self._known}, [*self._leaving]
-        return twin
-
-    def leaving(self, routes: Routes) -> sparse.csr_array:
-        """Cuts × routes: 1 where the route leaves the sources' side."""
-        if routes is not self._routes:
-            self._routes, self._leaving = routes, []
-        for side in self.sides[len(self._leaving) :]:
-            self._leaving.append(np.flatnonzero(side[routes.tail] & ~side[routes.head]))
-        starts = np.cumsum([0, *map(len, self._leaving)])
-        entries = (np.ones(starts[-1]), np.concatenate(self._leaving), starts)
-        return sparse.csr_array(entries, shape=(len(self.sides), len(routes)))
-
-    def needs(self, supply: Floats | Ints) -> Floats:
-        """What must cross each cut when the sources send `supply`."""
-        return np.array([side[self._sources] for side in self.sides]) @ supply
-
-    def add_violated(
-        self, routes: Routes, allocation: Floats, supply: Floats | Ints, watch: Watch
-    ) -> int:
-        """Find cuts that the allocation is too thin on, and return how many are new."""
-        demand, before = Demand(routes, self.session, supply), len(self.sides)
-        for receiver in demand.receivers.tolist() if demand.total else ():
-            watch.require_time()
-            room = allocation.copy()
-            for _ in range(_LAYERS):
-                if (sides := demand.short_cut(room, receiver)) is None:
-                    break
-                for side in sides:
-                    self._add(side)
-                    # Open this cut wide, to see the next one that would bind.
-                    room[side[routes.tail] & ~side[routes.head]] = demand.total
-        return len(self.sides) - before
+Sides = Sequence[Sequence[Mask]]  # for each session, the set A of each of its cuts
+SHORT = 1e-8  # a cut is violated if it lacks this share: ten times the solver's tolerance
+_LAYERS = 4  # of cuts in one trial, each beyond the last
+_RELAYS_A_RECEIVER, _MOST_NEIGHBOURS = 4, 100  # past which shortcuts would swamp the program
+_WORK_OF_AN_ARC = 20  # in a layer: most searches end near their receiver, and some see every arc
 
 
-@dataclass(frozen=True, eq=False)
-class CutSystem:
-    """The cut and capacity rows over a vector that holds the (session, route) pairs in `pairs`.
+@dataclass(frozen=True)
+class Cut:
+    """chance @ sent[leaving] ≥ share × rate, for a session. `inside` marks the nodes of A."""
 
-    cuts @ y ≥ needs, and capacity @ y ≤ 1 for the `channels`. Session s counts in `unit[s]` bit/s.
+    session: int
+    identity: bytes
+    inside: Mask = field(compare=False)
+    leaving: Ints = field(compare=False)
+    chance: Floats = field(compare=False)
+    share: float = field(compare=False)
+
+    def most(self, sent: Floats) -> float:
+        """The highest rate that it allows."""
+        return float(self.chance @ sent[self.leaving]) / self.share
+
+
+def cut_rows(cuts: Sequence[Cut], sessions: int, senders: int) -> sparse.csr_array:
+    """The cuts as rows ≥ 0, over each session's rate, and then over what each of them sends."""
+    first = sessions + senders * np.arange(sessions)
+    columns = [np.append(cut.session, first[cut.session] + cut.leaving) for cut in cuts]
+    values = np.concatenate([np.append(-cut.share, cut.chance) for cut in cuts])
+    parts = values, np.concatenate(columns), np.cumsum([0, *map(len, columns)])
+    return sparse.csr_array(parts, (len(cuts), sessions * (1 + senders)))
+
+
+class Trial(NamedTuple):
+    """The share of a rate that is proven to reach every receiver, and cuts that it violates."""
+
+    reached: float
+    cuts: list[Cut]
+
+
+class Separator(ABC):
+    """Tries rates for the session with this number, whose sources have these `shares`.
+
+    `work` counts the arcs that its maximum flows have looked at.
     """
 
-    pairs: Ints
-    cuts: sparse.csr_array
-    capacity: sparse.csr_array
-    channels: Ints
+    def __init__(
+        self, number: int, size: int, sources: Ints, shares: Floats, receivers: Ints
+    ) -> None:
+        self.number, self.sources, self.receivers, self.work = number, sources, receivers, 0
+        self.supply = np.bincount(sources, shares, size).astype(float)
 
-    def only(self, kept: Mask) -> "CutSystem":
-        """The same rows, with the other pairs held at 0."""
-        columns = np.flatnonzero(kept)
-        return CutSystem(
-            self.pairs[columns], self.cuts[:, columns], self.capacity[:, columns], self.channels
-        )
+    @abstractmethod
+    def crossing(self, inside: Mask) -> Floats | Mask:
+        """For each route or hyperarc, the chance that what it sends leaves these nodes."""
+
+    @abstractmethod
+    def trial(self, sent: Floats, rate: float, watch: Watch | None = None) -> Trial:
+        """Try a rate. With a `watch`, the trial may end early, having proven nothing."""
+
+    def needed(self, sent: Floats, rate: float) -> Floats:
+        """What is `sent`, less any that is known to serve no receiver."""
+        return sent
+
+    def shortcuts(self) -> list[Cut]:
+        """Rows that some optimum meets, and that stand for many cuts."""
+        return []
+
+    def first_cuts(self) -> list[Cut]:
+        """Those round each source, and round each receiver."""
+        nodes = np.arange(len(self.supply))
+        sides = [nodes == source for source in self.sources]
+        sides += [nodes != receiver for receiver in self.receivers]
+        cuts = (self.cut(inside) for inside in sides if not inside[self.receivers].all())
+        return [cut for cut in cuts if cut.share]
+
+    def cut(self, inside: Mask) -> Cut:
+        """The cut round these nodes."""
+        chance, identity = self.crossing(inside), np.packbits(inside).tobytes()
+        leaving, share = np.flatnonzero(chance), float(self.supply @ inside)
+        return Cut(self.number, identity, inside, leaving, chance[leaving].astype(float), share)
 
 
-def cut_system(
-    routes: Routes, cuts: Sequence[Cuts], unit: Floats, capacity: Floats, also: Mask | None = None
-) -> CutSystem:
-    """State the rows for the pairs that some cut mentions, and for those in `also`."""
-    leaving = sparse.block_diag([each.leaving(routes) for each in cuts], format="csc")
-    mentioned = np.diff(leaving.indptr) > 0
-    pairs = np.flatnonzero(mentioned if also is None else mentioned | also.ravel())
-    session, route = np.divmod(pairs, len(routes))
-    usage = routes.usage[:, route] * unit[session]
-    channels = np.unique(usage.tocoo().row)
-    rows = usage.tocsr()[channels] / capacity[channels, None]
-    return CutSystem(pairs, leaving[:, pairs].tocsr(), rows.tocsr(), channels)
+class Demand(Separator):
+    """What a session asks of some routes. Its sources send its fractions, or this `supply`.
+
+    A super source has a one-way arc to each source. Those arcs carry exactly the supply, so every
+    receiver draws the same share from a source.
+    """
+
+    def __init__(self, routes: Routes, number: int, supply: Iterable[float] | None = None) -> None:
+        problem, session = routes.problem, routes.problem.sessions[number]
+        self._routes, self._root = routes, len(problem.network.nodes)
+        self._sent = np.fromiter(session.fractions if supply is None else supply, float)
+        sources, receivers = map(problem.indices, (session.sources, session.receivers))
+        super().__init__(number, self._root, sources, self._sent / self._sent.sum(), receivers)
+        tail = np.concatenate([routes.tail, np.full(len(sources), self._root)])
+        self._graph = digraph(self._root + 1, tail, np.concatenate([routes.head, sources]))
+
+    def crossing(self, inside: Mask) -> Mask:
+        """The routes that leave these nodes."""
+        return inside[self._routes.tail] & ~inside[self._routes.head]
+
+    def trial(self, sent: Floats, rate: float, watch: Watch | None = None) -> Trial:
+        """Try a rate. The cuts that fail are opened wide, to see the next ones that would."""
+        shares, cuts, lacking = self.supply[self.sources], list[Cut](), 0.0
+        room = np.concatenate([sent / (rate or 1.0), shares])
+        for _ in range(_LAYERS if rate else 0):
+            flows, first, nodes = max_flows(self._graph, room, self._root, self.receivers, 1.0)
+            lacking = max(lacking, 1 - flows.min())
+            self.work += _WORK_OF_AN_ARC * len(room)
+            if not (short := flows < 1 - SHORT * shares.min()).any():
+                break
+            for start, end in np.array([*pairwise(first)])[short]:
+                inside = np.ones(self._root, dtype=bool)
+                inside[nodes[start:end]] = False
+                cuts.append(self.cut(inside))
+                room[cuts[-1].leaving] = 1.0
+        return Trial(max(1 - lacking / shares.min(), 0.0), cuts)
+
+    def shortcuts(self) -> list[Cut]:
+        """A relay passes on no more than it gets from its other neighbours.
+
+        Where relays are few, these bring a swarm to its optimum in a tenth of the rounds.
+        """
+        tail, head = self._routes.tail, self._routes.head
+        relays = np.setdiff1d(tail, np.append(self.sources, self.receivers))
+        few = len(relays) <= _RELAYS_A_RECEIVER * len(self.receivers)
+        rows = []
+        for relay in relays if few and self._routes.problem.hosts is None else ():
+            entering, leaving = np.flatnonzero(head == relay), np.flatnonzero(tail == relay)
+            for route in leaving if len(leaving) <= _MOST_NEIGHBOURS else ():
+                feeding = entering[tail[entering] != head[route]]
+                terms = np.append(feeding, route), np.append(np.ones(len(feeding)), -1.0)
+                rows.append(Cut(self.number, b"", np.empty(0, dtype=bool), *terms, 0.0))
+        return rows
+
+    def cheapest(self, costs: ArcCosts, receiver: int) -> Floats:
+        """The cheapest flow of the supply to a receiver, on each route."""
+        (room, *rest), free = costs, np.zeros(len(self._sent))
+        extended = ArcCosts(np.append(room, self._sent), *(np.append(part, free) for part in rest))
+        flow = cheapest_flow(self._graph, extended, self._root, receiver, self._sent.sum())
+        return flow[: len(room)]

@@ -80,20 +80,17 @@ class Competition(Protocol):
         """Each channel's, in bit/s."""
 
 
-class Outcome(Protocol):
-    """What a program reports at its optimum."""
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a program reports at its optimum.
 
-    @property
-    def rates(self) -> Floats:
-        """Each session's rate in bit/s."""
+    rates: each session's, in bit/s.  pressure: the dual values of the fairness constraint.
+    price: the most that the goal's value gains from each bit/s more of a channel.
+    """
 
-    @property
-    def pressure(self) -> Floats:
-        """The dual values of the fairness constraint."""
-
-    @property
-    def price(self) -> Floats:
-        """The most that the goal's value gains from each bit/s more of a channel."""
+    rates: Floats
+    pressure: Floats
+    price: Floats
 
 
 def share_fairly(

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.common.arrays import Floats, Ints, Mask
-from planner.common.compilation import kernel
+from planner.common.compilation import kernel, tight_kernel
 
+NEARLY_FREE = 1 / 64  # of its cost, for an arc that is shared; not 0, so that no flow wanders
 _NEGLIGIBLE = 1e-12  # as a share of the flow that is asked for
 
 
@@ -32,64 +33,92 @@ def digraph(size: int, tail: Ints, head: Ints) -> Digraph:
 
 
 @kernel
-def _hops(graph: Digraph, residual: Floats, root: int, against: int, tiny: float) -> Ints:
-    """Each node's distance from the root over open edges, or to it if `against`; else -1."""
-    hops = np.full(len(graph.first) - 1, -1)
-    queue = np.empty(len(hops), dtype=np.int64)
-    hops[root], queue[0], done, queued = 0, root, 0, 1
-    while done < queued:
-        node = queue[done]
-        done += 1
-        for at in range(graph.first[node], graph.first[node + 1]):
-            edge = graph.edges[at]
-            if residual[edge ^ against] > tiny and hops[graph.end[edge]] < 0:
-                hops[graph.end[edge]] = hops[node] + 1
-                queue[queued] = graph.end[edge]
-                queued += 1
-    return hops
+def max_flows(
+    graph: Digraph, capacity: Floats, source: int, sinks: Ints, enough: float
+) -> tuple[Floats, Ints, Ints]:
+    """The flow to each sink in turn, by Dinic's algorithm, stopped at `enough`.
 
-
-@kernel
-def max_flow(
-    graph: Digraph, capacity: Floats, source: int, sink: int, enough: float
-) -> tuple[float, Mask, Mask]:
-    """Dinic's algorithm, stopped at `enough`.
-
-    If the flow falls short, the two masks are the source's side of the minimum cut that is
-    nearest the source, and of the one that is nearest the sink.
+    A sink is a source for those after it (Hao and Orlin). That keeps the least of the flows, and
+    keeps each search near its sink. Where flow i falls short, nodes[first[i]:first[i + 1]] are the
+    sink's side of the minimum cut that is nearest to it. Gives the flows, `first` and `nodes`.
     """
-    tiny, value = _NEGLIGIBLE * enough, 0.0
-    residual = np.zeros(len(graph.end))
+    size, tiny = len(graph.first) - 1, _NEGLIGIBLE * enough
+    residual, is_source = np.zeros(len(graph.end)), np.zeros(size, dtype=np.bool_)
     for arc in range(len(capacity)):
         residual[2 * arc] = capacity[arc]
-    trail = np.empty(len(graph.first), dtype=np.int64)
-    to_sink = _hops(graph, residual, sink, 1, tiny)
-    while to_sink[source] >= 0:
-        untried, node, depth = graph.first.copy(), source, 0
-        while node != source or untried[source] < graph.first[source + 1]:
-            if node == sink:
-                push = enough - value
-                for edge in trail[:depth]:
-                    push = min(push, residual[edge])
-                for edge in trail[:depth]:
-                    residual[edge] -= push
-                    residual[edge ^ 1] += push
-                value, node, depth = value + push, source, 0
-                if enough - value <= tiny:
-                    return enough, to_sink < 0, to_sink < 0
-            elif untried[node] == graph.first[node + 1]:  # a dead end
-                depth -= 1
-                node = graph.end[trail[depth] ^ 1]
-                untried[node] += 1
+    search = _Search(np.full(size, -1), np.full(size, 0), np.full(size, 0), np.full(size, 0))
+    flows, first, nodes = np.zeros(len(sinks)), np.full(len(sinks) + 1, 0), [source][:0]
+    is_source[source] = True
+    for number in range(len(sinks)):
+        lacking, stuck = enough, False
+        while lacking > tiny and not stuck:
+            done, queued = _label(graph, residual, is_source, search, sinks[number], tiny)
+            stuck = done == queued
+            for at in range(done, queued):
+                if is_source[search.queue[at]]:
+                    lacking = _push(graph, residual, search, search.queue[at], lacking, tiny)
+            for at in range(queued):
+                search.hops[search.queue[at]] = -1
+                if stuck:
+                    nodes.append(search.queue[at])
+        flows[number], first[number + 1] = enough - lacking * stuck, len(nodes)
+        is_source[sinks[number]] = True
+    return flows, first, np.array(nodes)
+
+
+class _Search(NamedTuple):
+    hops: Ints  # by node: its distance to the sink over open edges, or -1
+    untried: Ints  # by node: the first of its edges that may still lead there
+    queue: Ints
+    trail: Ints
+
+
+@tight_kernel
+def _label(
+    graph: Digraph, residual: Floats, is_source: Mask, search: _Search, sink: int, tiny: float
+) -> tuple[int, int]:
+    """Breadth first from the sink. Gives where the first source is in the queue, and its length."""
+    hops, queue = search.hops, search.queue
+    hops[sink], queue[0], done, queued = 0, sink, 0, 1
+    while done < queued and not is_source[queue[done]]:
+        node, done = queue[done], done + 1
+        for at in range(graph.first[node], graph.first[node + 1]):
+            edge = graph.edges[at]
+            other = graph.end[edge]
+            if residual[edge ^ 1] > tiny and hops[other] < 0:
+                hops[other], search.untried[other] = hops[node] + 1, graph.first[other]
+                queue[queued], queued = other, queued + 1
+    return done, queued
+
+
+@tight_kernel
+def _push(
+    graph: Digraph, residual: Floats, search: _Search, source: int, lacking: float, tiny: float
+) -> float:
+    """Fill the shortest paths from a source, and give what the sink still lacks."""
+    hops, untried, _, trail = search
+    node, depth = source, 0
+    while lacking > tiny and (depth or untried[source] < graph.first[source + 1]):
+        if hops[node] == 0:
+            push = lacking
+            for step in range(depth):
+                push = min(push, residual[trail[step]])
+            for step in range(depth):
+                residual[trail[step]] -= push
+                residual[trail[step] ^ 1] += push
+            lacking, node, depth = lacking - push, source, 0
+        elif untried[node] == graph.first[node + 1]:  # a dead end
+            depth -= 1
+            node = graph.end[trail[depth] ^ 1]
+            untried[node] += 1
+        else:
+            edge = graph.edges[untried[node]]
+            if residual[edge] > tiny and hops[graph.end[edge]] == hops[node] - 1:
+                trail[depth] = edge
+                node, depth = graph.end[edge], depth + 1
             else:
-                edge = graph.edges[untried[node]]
-                if residual[edge] > tiny and to_sink[graph.end[edge]] == to_sink[node] - 1:
-                    trail[depth] = edge
-                    node, depth = graph.end[edge], depth + 1
-                else:
-                    untried[node] += 1
-        to_sink = _hops(graph, residual, sink, 1, tiny)
-    return value, _hops(graph, residual, source, 0, tiny) >= 0, to_sink < 0
+                untried[node] += 1
+    return lacking
 
 
 class ArcCosts(NamedTuple):

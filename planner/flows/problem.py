@@ -10,6 +10,7 @@ from scipy.sparse import csc_array
 from planner.common.arrays import Floats, Ints, Mask
 from planner.common.errors import InputError
 from planner.common.limits import MAX_FLOW_VALUES
+from planner.flows.turns import NO_RADIOS, Contention
 from planner.network.network import Network
 from planner.network.reach import adjacency, reached
 from planner.network.session import Session
@@ -28,6 +29,7 @@ class Problem:
     `capacity` is what can be *delivered*: the link's own, less its losses, its cross traffic, the
     headroom and what is reserved.
     `hosts` marks the nodes that copy and code, and is None where all of them do.
+    `contention` has the uploads that are the air of radios, which only a packing of trees may have.
     """
 
     network: Network
@@ -39,6 +41,7 @@ class Problem:
     survival: Floats
     capacity: Floats
     hosts: Mask | None
+    contention: Contention = NO_RADIOS
 
     @property
     def channel(self) -> Ints:
@@ -92,6 +95,13 @@ class Problem:
         if relayed:
             return bool((self.survival[self.arcs] == 1).all())
         return bool((self.amounts[self.arcs, 0] == 1).all())
+
+    @property
+    def all_broadcast(self) -> bool:
+        """Whether every node copies, and in each session is the one source or a receiver."""
+        nodes = len(self.network.nodes)
+        spanning = (len(s.sources) == 1 and len(s.members) == nodes for s in self.sessions)
+        return self.hosts is None and all(spanning)
 
     @property
     def flow_values(self) -> int:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,14 +12,15 @@ import numpy as np
 from planner.common.arrays import Floats
 from planner.common.units import significant
 from planner.flows.ceilings import rate_ceilings
-from planner.flows.cuts import Cuts
-from planner.flows.fairness import Goal, share_fairly
+from planner.flows.cuts import Sides
+from planner.flows.cutting import CutSearch, Medium, Patience
+from planner.flows.fairness import Goal, Outcome, share_fairly
 from planner.flows.prices.columns import Mix, as_allocation
 from planner.flows.prices.generation import Effort
 from planner.flows.prices.highest import RateSearch
 from planner.flows.prices.pricing import Pricer
 from planner.flows.problem import Problem
-from planner.flows.routes import Routes, first_routes
+from planner.flows.routes import Routes, first_routes, with_useful_routes
 from planner.flows.running import Earlier
 from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 from planner.network.loads import SIDES, Limit
@@ -32,7 +35,8 @@ _TEXTBOOK, _TEXTBOOK_SESSIONS = 250, 3  # up to which cuts and joint rounding ta
 _MEMBER_ROUNDS, _EXACT_ROUNDS, _EXACT_VARIABLES = 6_000, 3, 50_000
 # The literal program takes as long as exact pricing does for so many times its variables.
 _LITERAL, _LITERAL_A_SESSION = 20, 6
-_FOR_A_PROGRAM = 0.7  # of the time, since one that does not finish has nothing to show
+_FOR_A_PROGRAM = 0.7  # of the time, since one that does not finish has little to show
+_PATIENCE = Patience(work=9e8, gap=0.005)  # without a time limit: about 15 s, on a large swarm
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +56,7 @@ class Rates:
     allocation: Floats
     prices: Floats
     weakest: tuple[str | None, ...] = ()
-    cuts: tuple[Cuts, ...] = ()
+    cuts: Sides = ()
     mixes: tuple[Mix, ...] = ()
     gap: float = 0.0
     earlier: Earlier = field(default_factory=dict)
@@ -119,10 +123,13 @@ def highest_rates(
             found = _by_prices(search, lambda effort: _require_progress(problem, effort))
         except _Unsuited as unsuited:
             formulation = unsuited.better
-    try:
-        found = found or _by_program(problem, ceilings, formulation, watch.part(_FOR_A_PROGRAM))
-    except OutOfTime:  # only columns are feasible at every step
-        found = _by_prices(search or _started(problem, ceilings, watch, earlier or {}))
+    if not found:
+        with suppress(OutOfTime):
+            method = _literally if formulation == "literal" else _by_cuts
+            found = method(problem, ceilings, watch.part(_FOR_A_PROGRAM))
+    if not found or (found.gap and watch.deadline < math.inf):  # trees make the quickest start
+        by_prices = _by_prices(search or _started(problem, ceilings, watch, earlier or {}))
+        found = found if found and found.gap < by_prices.gap else by_prices
     # Twelve digits drop the solver's noise, so that 2 Mbit/s does not print as 1999999.9999.
     rates = np.array([significant(rate, 12) for rate in found.rates])
     alone = rates >= ceilings * (1 - 1e-7)
@@ -162,33 +169,63 @@ def _started(problem: Problem, ceilings: Floats, watch: Watch, earlier: Earlier)
 def _by_prices(search: RateSearch, check: Callable[[Effort], None] = lambda _: None) -> Rates:
     problem, search.check = search.problem, check
     rates, prices = share_fairly(problem, search.ceilings, search.maximise)
-    mixes = search.mixes(rates)
+    mixes = search.carrying(rates).mixes
     routes, allocation = as_allocation(Routes(problem, ()), mixes)
     gap = search.gap if search.gap > 1e-7 else 0.0
     return Rates(routes, rates, allocation, prices, mixes=mixes, gap=gap)
 
 
-def _by_program(
-    problem: Problem, ceilings: Floats, formulation: Formulation, watch: Watch
-) -> Rates:
-    if formulation == "literal":
-        watch.require_time(SECONDS_TO_STATE * problem.flow_values)
-    # cvxpy takes a second to import, and prices do without it.
-    from planner.flows.by_cuts import maximise_by_cuts
-    from planner.flows.conceptual import maximise_literally
-    from planner.flows.optimum import Optimum
+def _by_cuts(problem: Problem, ceilings: Floats, watch: Watch) -> Rates:
+    watch.require_time()
+    routes = first_routes(problem)
+    patience = _PATIENCE if watch.deadline == math.inf and problem.hosts is None else Patience()
+    search = CutSearch(Medium.of(routes), watch, patience)
 
-    routes, allocation = first_routes(problem), np.empty(0)
-    cuts = tuple(Cuts(routes, session) for session in problem.sessions)
-
-    def maximise(goal: Goal) -> Optimum:
-        nonlocal routes, allocation
-        if formulation == "literal":
-            optimum = maximise_literally(routes, goal, watch)
-        else:
-            optimum = maximise_by_cuts(routes, cuts, goal, watch)
-        routes, allocation = optimum.routes, optimum.allocation
-        return optimum
+    def maximise(goal: Goal) -> Outcome:
+        nonlocal routes, search
+        while True:
+            outcome = search.maximise(goal)
+            if (
+                problem.hosts is None
+                or (wider := _widened(routes, search, goal, outcome)) is routes
+            ):
+                return outcome
+            watch.require_time()
+            best, more = search.incumbent, ((0, 0), (0, len(wider) - len(routes)))
+            routes, search = wider, CutSearch(Medium.of(wider), watch, patience, search.sides)
+            search.adopt(best._replace(sent=np.pad(best.sent, more)))
 
     rates, prices = share_fairly(problem, ceilings, maximise)
-    return Rates(routes, rates, allocation, prices, cuts=cuts)
+    if search.gap and problem.hosts is not None:  # its bound holds only for the routes so far
+        raise OutOfTime
+    allocation = routes.trimmed(search.incumbent.sent)
+    return Rates(routes, rates, allocation, prices, cuts=search.sides, gap=search.gap)
+
+
+def _widened(routes: Routes, search: CutSearch, goal: Goal, outcome: Outcome) -> Routes:
+    """An overlay's route is worth, to a session, the prices of its cuts that the route leaves."""
+    unit = goal.scale.max()
+
+    def worth(host: int) -> Floats:
+        each = np.zeros((len(goal.scale), len(routes.problem.network.nodes)))
+        for cut, price in search.binding.items():
+            if cut.inside[host]:
+                each[cut.session] += price * unit / goal.scale[cut.session] * ~cut.inside
+        return each.max(axis=0)
+
+    return with_useful_routes(routes, outcome.price * unit / goal.unit, worth)
+
+
+def _literally(problem: Problem, ceilings: Floats, watch: Watch) -> Rates:
+    watch.require_time(SECONDS_TO_STATE * problem.flow_values)
+    from planner.flows.conceptual import maximise_literally  # cvxpy takes a second to import
+
+    routes, allocation = first_routes(problem), np.empty(0)
+
+    def maximise(goal: Goal) -> Outcome:
+        nonlocal routes, allocation
+        outcome, routes, allocation = maximise_literally(routes, goal, watch)
+        return outcome
+
+    rates, prices = share_fairly(problem, ceilings, maximise)
+    return Rates(routes, rates, allocation, prices)

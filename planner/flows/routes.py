@@ -79,6 +79,17 @@ class Routes:
         """For each route, the least value among its channels."""
         return np.minimum.reduceat(by_channel[self.usage.indices], self.usage.indptr[:-1])
 
+    def spare(self, load: Floats) -> Floats:
+        """What a load in bit/s on each route leaves of each channel."""
+        return np.maximum(self.problem.capacity - self.usage @ load, 0.0)
+
+    def trimmed(self, allocation: Floats) -> Floats:
+        """Sessions × routes without the solver's errors: never negative, and never too much."""
+        allocation = np.maximum(allocation, 0.0)
+        capacity, used = self.problem.capacity, self.usage @ allocation.sum(axis=0)
+        fit = np.divide(capacity, used, out=np.ones(len(used)), where=used > capacity)
+        return allocation * self.least(fit)
+
     def only(self, kept: Ints) -> Routes:
         """These routes alone."""
         return Routes(self.problem, tuple(self.arcs[route] for route in kept))

@@ -13,6 +13,7 @@ from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 _PIVOTS = 2_000  # between looks at Ctrl-C; a count, so that results repeat
 # More runs than these, and so many pivots for each row and column, mean that the method circles.
 _LEAST_RUNS, _CIRCLING = 10, 50
+_LARGE = 1_000  # rows; at 3,000, interior points find the first optimum ten times sooner
 _EITHER, _DUAL, _PRIMAL = 0, 1, 4  # HiGHS's strategies
 # Rates are scaled to about 1, and must come out right to six digits.
 TOLERANCES = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
@@ -33,22 +34,24 @@ def solver_failure(status: str) -> InputError:
 
 
 class BasicSolution(NamedTuple):
-    """An optimum: its objective, each column's value and reduced cost, and each row's dual."""
+    """An optimum: the objective, and the value and the dual of each column and of each row."""
 
     objective: float
     values: Floats
     reduced_costs: Floats
+    row_values: Floats
     duals: Floats
 
 
 class Simplex:
     """Minimise cost @ x, with bounds on x and on each row. It must be feasible and bounded.
 
-    `primal` suits new columns, and its opposite new rows. With None, HiGHS chooses at each solve.
+    `primal` suits new columns, and its opposite new rows. With None, HiGHS chooses at each solve,
+    and a large program's first basis comes from the interior-point method.
     """
 
     def __init__(self, *, primal: bool | None) -> None:
-        self._highs = highspy.Highs()
+        self._highs, self._primal = highspy.Highs(), primal
         self._options = TOLERANCES | {
             "output_flag": False,
             "presolve": "off",
@@ -75,10 +78,11 @@ class Simplex:
         starts = np.zeros(len(lower), dtype=np.int32)
         self._highs.addRows(len(lower), lower, upper, 0, starts, starts[:0], np.empty(0))
 
-    def add_cuts(self, entries: sparse.csr_array) -> None:
-        """Add the rows entries @ x ≥ 0."""
-        starts, columns = entries.indptr[:-1].astype(np.int32), entries.indices.astype(np.int32)
-        bounds = np.zeros(len(starts)), np.full(len(starts), np.inf)
+    def add_cuts(self, entries: sparse.csr_array, first_column: int, upper: float = np.inf) -> None:
+        """Add the rows 0 ≤ entries @ x[first_column:] ≤ upper."""
+        starts = entries.indptr[:-1].astype(np.int32)
+        columns = first_column + entries.indices.astype(np.int32)
+        bounds = np.zeros(len(starts)), np.full(len(starts), upper)
         self._highs.addRows(len(starts), *bounds, entries.nnz, starts, columns, entries.data)
 
     def delete_rows(self, rows: Ints) -> None:
@@ -105,6 +109,10 @@ class Simplex:
 
     def solve(self, watch: Watch = UNWATCHED) -> BasicSolution:
         """Find an optimum, or raise `OutOfTime`."""
+        if self._primal is None and self.rows > _LARGE and not self._highs.getBasis().valid:
+            self._set({"solver": "ipm"})
+            self._run(watch)
+            self._set(self._options)
         status = self._run(watch)
         for options in RETRIES:
             if status == highspy.HighsModelStatus.kOptimal:
@@ -116,7 +124,7 @@ class Simplex:
         if status != highspy.HighsModelStatus.kOptimal:
             raise solver_failure(self._highs.modelStatusToString(status))
         found = self._highs.getSolution()
-        parts = map(np.array, (found.col_value, found.col_dual, found.row_dual))
+        parts = map(np.array, (found.col_value, found.col_dual, found.row_value, found.row_dual))
         return BasicSolution(self._highs.getObjectiveValue(), *parts)
 
     def _run(self, watch: Watch) -> highspy.HighsModelStatus:

@@ -1,25 +1,40 @@
-"""Solving the programs that are stated in cvxpy."""
+"""What the programs that are stated in cvxpy share: their goal, and how they are solved."""
 
 import math
-import warnings
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
+from planner.flows.fairness import Goal
 from planner.flows.simplex import RETRIES, TOLERANCES, solver_failure
 from planner.flows.watch import UNWATCHED, OutOfTime, Watch
+
+
+def state_goal(goal: Goal) -> tuple[cp.Variable, cp.Maximize, cp.Constraint]:
+    """The scaled rates, the objective and the fairness constraint."""
+    rates = cp.Variable(len(goal.scale), bounds=[np.zeros(len(goal.scale)), goal.most / goal.scale])
+    floor = goal.floor / goal.scale
+    if goal.direction is None:
+        return rates, cp.Maximize(rates @ (goal.scale / goal.unit)), rates >= floor
+    level = cp.Variable()
+    step = goal.unit * goal.direction / goal.scale
+    return rates, cp.Maximize(level), rates >= floor + level * step
 
 
 def solve(program: cp.Problem, watch: Watch = UNWATCHED, **highs_options: Any) -> bool:
     """Solve with HiGHS, and say whether it reached an optimum before any limit."""
     if watch.deadline < math.inf:
         highs_options["time_limit"] = watch.seconds_left
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # about statuses, which callers handle
-        try:
-            program.solve(solver=cp.HIGHS, highs_options=TOLERANCES | highs_options)
-        except (cp.SolverError, ValueError):  # the second is for a status that cvxpy does not know
-            return False
+    # Step by step, since `program.solve` warns of statuses, and no filter is safe in threads.
+    try:
+        data, chain, inverse = program.get_problem_data(cp.HIGHS)
+        options = {"highs_options": TOLERANCES | highs_options}
+        program.unpack(
+            chain.invert(chain.solve_via_data(program, data, solver_opts=options), inverse)
+        )
+    except (cp.SolverError, ValueError):  # the second is for a status that cvxpy does not know
+        return False
     return bool(program.status == cp.OPTIMAL)
 
 

@@ -6,13 +6,13 @@ hyperarc, or one for each listener where there is no overhearing. A wire's arc i
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from planner.common.arrays import Floats, Ints
+from planner.flows.turns import Contention
 from planner.network.air import Air
 from planner.network.network import Network
 from planner.network.reach import adjacency, reached
@@ -77,10 +77,9 @@ class Hypergraph:
         """The most that each session wants."""
         return np.array([session.rate or np.inf for session in self.sessions])
 
-    @cached_property
-    def width(self) -> Floats:
-        """The bit/s that each hyperarc could send if it were the only one in use."""
-        return 1 / self.usage.max(axis=0).toarray().ravel()
+    def contention(self, air: Ints | None = None) -> Contention:
+        """A search for turns, where the radios' `air` is these channels, or the graph's own."""
+        return Contention(self.cliques, np.arange(len(self.radios)) if air is None else air)
 
     def indices(self, nodes: Sequence[str]) -> Ints:
         """The nodes' positions in the network."""

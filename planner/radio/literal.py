@@ -17,13 +17,13 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.errors import InputError
-from planner.flows.fairness import Goal
-from planner.flows.optimum import state_goal
-from planner.flows.solver import solve_surely
+from planner.flows.cutting import Allocation
+from planner.flows.fairness import Goal, Outcome
+from planner.flows.program import TINY
+from planner.flows.solver import solve_surely, state_goal
+from planner.flows.turns import Senders, membership
 from planner.flows.watch import Watch
 from planner.radio.hypergraph import Hyperarcs, Hypergraph
-from planner.radio.sharing import TINY, Allocation, Outcome
-from planner.radio.turns import Senders, membership
 
 _MOST_SETS = 200_000  # of listeners over all the receivers, and again of senders
 
@@ -68,7 +68,9 @@ class LiteralProgram:
             np.maximum(np.asarray(sent.value), 0.0) * goal.scale[:, None],
             {senders: share for senders, share in used if share > TINY},
         )
-        return Outcome.of(graph, goal, self.best, fairness.dual_value, capacity.dual_value)
+        room = graph.contention().room(self.best.turns, len(graph.channels))
+        price = capacity.dual_value * goal.unit * room / graph.capacity
+        return Outcome(self.best.rates, fairness.dual_value, price)
 
 
 def _listener_sets(arcs: Hyperarcs) -> tuple[sparse.csr_array, sparse.csr_array]:

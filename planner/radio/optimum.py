@@ -1,33 +1,42 @@
 """The highest fair rates on a network with radios, what limits them, and how they are carried."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from planner.common.arrays import Floats
 from planner.common.units import significant
+from planner.flows import problem as wires
+from planner.flows.cutting import EXACT, CutSearch, Medium, Patience
 from planner.flows.fairness import share_fairly
+from planner.flows.packing import pack_trees
+from planner.flows.prices.columns import channel_use
+from planner.flows.program import Program
+from planner.flows.turns import Senders
 from planner.flows.watch import OutOfTime, Watch
 from planner.network.network import Network
+from planner.network.node_limits import NodeLimit
 from planner.network.session import Session
 from planner.options import Bandwidth, PlanOptions
-from planner.radio.acyclic import without_cycles
-from planner.radio.forwarding import Forwarding, Turn
+from planner.radio.cuts import RadioSeparator, without_cycles
+from planner.radio.forwarding import Forwarding, Tree, Turn
 from planner.radio.hypergraph import Channel, Hypergraph, pose
-from planner.radio.search import EXACT, Patience, Search
-from planner.radio.timetable import timetable
-from planner.radio.trees import TreePacking
 
 _PATIENCE = Patience(work=9e8, gap=0.01, most=3.6e9)  # without a time limit: 15 s, and a minute
 _THRIFT: dict[Bandwidth, float] = {"auto": 2e8, "near-least": 2e8, "least": math.inf, "any": 0}
-_MANY_ARCS = 1_000  # without overhearing, from here on trees make a better start than cuts do
-_TREE_SECONDS = 60.0  # for a packing, unless planning has a time limit of its own
 _DIGITS = 9  # the rest is the solver's noise
 _TRACE = 1e-9  # of a rate or of the time: less is rounding
+_UNLIMITED = 1e6  # times the fastest radio, for a radio link, of which only the air can fill
+# Slack in steps: a share of the radio's airtime, a share of the whole time, and the step's worth.
+# Every radio gets the first before any gets the second. The time spares a seldom sender long waits.
+_SLACK = ((0.05, 0.0005, 1e-2), (0.1, 0.005, 1e-3), (0.35, 0.02, 1e-4))
+_ROUNDING = 1e-7  # of the time: the solver needs this room where the air is exactly full
+_PRICINGS = 30  # slack is a comfort, and not worth a long search
 
 
 class Carriage(NamedTuple):
@@ -52,10 +61,10 @@ class RadioOptimum:
     def __init__(self, graph: Hypergraph, options: PlanOptions, watch: Watch) -> None:
         self.graph, self._watch = graph, watch
         patience = _PATIENCE if watch.deadline == math.inf else Patience()
-        self._search = search = Search(graph, watch, patience)
+        self._separators = [RadioSeparator(graph, number) for number in range(len(graph.sessions))]
+        medium = Medium(graph.usage.tocsc(), graph.capacity, graph.contention(), self._separators)
+        self._search = search = CutSearch(medium, watch, patience)
         found = self._literally() if options.formulation == "literal" else None
-        if not found and not graph.network.overhearing and len(graph.arcs) > _MANY_ARCS:
-            search.adopt(self._packed(graph, watch, exact=False)[0].incumbent)
         rates, self._prices = found or share_fairly(graph, search.ceilings, search.maximise)
         self.rates, self.gap = _tidy(rates), search.gap
 
@@ -76,38 +85,43 @@ class RadioOptimum:
     def coded(self, bandwidth: Bandwidth, used: float) -> Carriage:
         """Flows that carry this share of the rates, with few transmissions."""
         graph, search = self.graph, self._search
-        gap = search.economise(self.rates, _THRIFT[bandwidth])
+        gap = search.economise(self.rates, 1.0, _THRIFT[bandwidth])
         best, forwarding = search.incumbent, {}
         for number, session in enumerate(graph.sessions):
             rate, sent = self.rates[number], best.sent[number]
-            found = search.separators[number].flows(sent, rate) if rate else ()
+            found = self._separators[number].flows(sent, rate) if rate else ()
             flows = {
                 receiver: without_cycles(graph.network, _by_arc(graph, flow * used, rate))
                 for receiver, flow in zip(session.receivers, found, strict=False)
             }
-            planned = significant(rate * used, _DIGITS)
-            forwarding[session.name] = Forwarding(planned, _airtime(graph, sent * used), flows)
-        return Carriage(forwarding, (*timetable(graph, best, used, self._watch),), gap)
+            airtime = _airtime(graph, graph.usage @ sent * used)
+            forwarding[session.name] = Forwarding(significant(rate * used, _DIGITS), airtime, flows)
+        needed = graph.usage @ best.sent.sum(axis=0)
+        return Carriage(
+            forwarding, (*_timetable(graph, needed, best.turns, used, self._watch),), gap
+        )
 
     def uncoded(self, used: float, watch: Watch) -> Carriage:
         """This share of the best packing of trees, in which a transmission has one listener."""
-        alone = replace(self.graph.network, overhearing=False)
-        graph = pose(alone, self.graph.sessions, self.graph.fairness)
-        packing, rates = self._packed(graph, watch, exact=True)
-        proven = packing.proven or (not self.gap and all(rates >= self.rates * (1 - EXACT)))
-        packing.economise(rates)
-        best, forwarding = packing.incumbent, {}
-        for number, session in enumerate(graph.sessions):
-            trees = tuple(tree._replace(rate=tree.rate * used) for tree in packing.trees(number))
-            planned, sent = significant(rates[number] * used, _DIGITS), best.sent[number] * used
-            forwarding[session.name] = Forwarding(planned, _airtime(graph, sent), trees=trees)
-        return Carriage(forwarding, (*timetable(graph, best, used, watch),), None, proven)
-
-    def _packed(self, graph: Hypergraph, watch: Watch, exact: bool) -> tuple[TreePacking, Floats]:
-        seconds = watch.seconds_left if watch.deadline < math.inf else _TREE_SECONDS
-        watch = Watch.started(seconds if exact else seconds / 2)
-        packing = TreePacking(graph, self._search.incumbent.turns, watch, exact)
-        return packing, share_fairly(graph, self._search.ceilings, packing.maximise)[0]
+        graph, problem = self.graph, _as_wires(self.graph)
+        air, sends = problem.contention.air, 1 / np.maximum(problem.survival, _TRACE)
+        ceilings = self._search.ceilings
+        found = pack_trees(problem, ceilings, ceilings if self.gap else self.rates, sends, watch)
+        shares = [
+            channel_use(problem, mix)[air] / problem.capacity[air] for mix in found.best.mixes
+        ]
+        forwarding, nodes = {}, graph.network.nodes
+        for number, (session, mix) in enumerate(zip(graph.sessions, found.best.mixes, strict=True)):
+            trees = tuple(
+                Tree(nodes[problem.tail[tree.arcs[0]]], rate * used, tuple(tree.arcs.tolist()))
+                for tree, rate in mix.items()
+            )
+            planned = significant(found.rates[number] * used, _DIGITS)
+            airtime = _airtime(graph, shares[number] * used)
+            forwarding[session.name] = Forwarding(planned, airtime, trees=trees)
+        schedule = _timetable(graph, np.sum(shares, axis=0), found.best.turns, used, watch)
+        proven = found.proven or (not self.gap and all(found.rates >= self.rates * (1 - EXACT)))
+        return Carriage(forwarding, (*schedule,), None, proven)
 
     def _literally(self) -> tuple[Floats, Floats] | None:
         """None if time runs out, since the program has no answer until it is done."""
@@ -139,6 +153,56 @@ def _by_arc(graph: Hypergraph, flow: Floats, rate: float) -> dict[int, float]:
     return dict(zip(graph.arcs[used].tolist(), _tidy(flow[used]).tolist(), strict=True))
 
 
-def _airtime(graph: Hypergraph, sent: Floats) -> dict[str, float]:
-    shares = zip(graph.radios, graph.usage @ sent, strict=False)
-    return {radio: significant(share, _DIGITS) for radio, share in shares if share > 0}
+def _airtime(graph: Hypergraph, shares: Floats) -> dict[str, float]:
+    radios = zip(graph.radios, shares, strict=False)
+    return {radio: significant(share, _DIGITS) for radio, share in radios if share > 0}
+
+
+def _as_wires(graph: Hypergraph) -> wires.Problem:
+    """With one listener at a time, a radio's air is an upload that its radio links share."""
+    network, rates = graph.network, graph.capacity[: len(graph.radios)].tolist()
+    wide = _UNLIMITED * graph.capacity.max()
+    links = [replace(e, medium="wire", capacity=wide) if e.is_radio else e for e in network.links]
+    limits = {radio: NodeLimit(rate) for radio, rate in zip(graph.radios, rates, strict=True)}
+    wired = replace(network, links=tuple(links), node_limits={**network.node_limits, **limits})
+    problem, is_wire = wires.pose(wired, ()), np.repeat([not e.is_radio for e in network.links], 2)
+    air = len(problem.tail) + 2 * graph.indices(graph.radios)
+    drawn, survival = problem.drawn.copy(), np.zeros(len(problem.tail))
+    drawn[is_wire & np.isin(drawn[:, 1], air), 1] = -1
+    survival[graph.arcs] = problem.survival[graph.arcs]
+    problem = replace(problem, drawn=drawn, survival=survival, contention=graph.contention(air))
+    return replace(problem, sessions=graph.sessions, fairness=graph.fairness)
+
+
+def _timetable(
+    graph: Hypergraph, needed: Floats, turns: Mapping[Senders, float], used: float, watch: Watch
+) -> list[Turn]:
+    """Turns that fill the time, where `turns` give the airtime `needed`, and a share is `used`.
+
+    A relay that has only just the air that it needs builds a queue, as any server does at full
+    load. So each gets slack where there is room for it.
+    """
+    radios, contention = len(graph.radios), graph.contention()
+    needed = np.minimum(needed[:radios], contention.room(turns, radios)) * used
+    if not len(sending := np.flatnonzero(needed)):
+        return []
+    program = Program(radios, contention, None, needed - _ROUNDING)
+    entries = sparse.csc_array((np.ones(len(sending)), (1 + sending, np.arange(len(sending)))))
+    for share, time, worth in _SLACK:
+        step = needed[sending] * share + time
+        program.add_columns(-worth / step, step, entries)
+    program.add_turns(turns)
+    program.solve()
+    for _ in range(_PRICINGS):
+        if watch.late or not program.add_good_turns():
+            break
+        program.solve()
+    busiest = sending[np.argsort(-needed[sending], kind="stable")]
+    shares: dict[Senders, float] = {}
+    for senders, share in program.shares().items():
+        turn = contention.filled(tuple(radio for radio in senders if needed[radio]), busiest)
+        shares[turn] = shares.get(turn, 0.0) + share
+    shares = {turn: share for turn, share in shares.items() if share > 2 * _ROUNDING}
+    total, names = sum(shares.values()), graph.radios
+    timed = [Turn(tuple(names[r] for r in each), own / total) for each, own in shares.items()]
+    return sorted(timed, key=lambda turn: -turn.share)

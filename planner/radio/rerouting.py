@@ -6,8 +6,8 @@ import numpy as np
 
 from planner.network.network import Network
 from planner.network.session import Session
-from planner.radio.acyclic import without_cycles
 from planner.radio.augmenting import augment
+from planner.radio.cuts import without_cycles
 from planner.radio.hypergraph import Sender, indexed
 from planner.radio.polymatroid import crossing, empty_flow
 

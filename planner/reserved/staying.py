@@ -14,8 +14,8 @@ from planner.flows.watch import Watch
 from planner.options import PlanOptions
 from planner.reserved.grafting import Graft
 from planner.reserved.room import Room
+from planner.streams.search import fidelity
 from planner.streams.streams import Streams
-from planner.streams.symbols import fidelity
 
 _MOST_SYMBOLS = 2  # times those of the new streams, since a longer generation adds to the delay
 _MOST_STREAMS = 2_000  # beyond which they are fine enough to follow their flows, and slow to graft

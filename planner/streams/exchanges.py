@@ -37,8 +37,9 @@ class _Network(NamedTuple):
 class Exchanges:
     """Changes the parents in a network where every node copies."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, price: Floats) -> None:
         self._problem, arcs = problem, problem.arcs
+        self._needed_in_full = np.flatnonzero(price[len(problem.tail) :: 2] > 0)
         usage = problem.arc_usage[:, arcs].tocsr()
         entering = arcs[np.argsort(problem.head[arcs], kind="stable")]
         self._network = _Network(
@@ -55,20 +56,52 @@ class Exchanges:
     def relieved(
         self, trees: Counter[Column], deliveries: Sequence[Delivery], left: Floats
     ) -> Counter[Column]:
-        """The trees with less overflow, given the slots that they have `left` of each channel."""
+        """The trees with less overflow, given the slots that they have `left` of each channel.
+
+        Branches that lead to no receiver are then cut off, which may make room for another go.
+        """
         listed, head = list(trees.elements()), self._problem.head
         entry = np.full((len(self._problem.network.nodes), len(listed)), _ABSENT)
         for number, tree in enumerate(listed):
             entry[head[tree.arcs], number] = tree.arcs
             entry[deliveries[tree.delivery].root, number] = _ROOT
         before = entry.copy()
-        _relieve(self._network, entry, left.copy())
-        for number in np.flatnonzero((entry != before).any(axis=0)).tolist():
-            delivery = listed[number].delivery
+        _relieve(self._network, entry, left := left.copy())
+        if (left < 0).any() and self._joined_helpers(entry, left):
+            _relieve(self._network, entry, left)
+        moved = (entry != before).any(axis=0)
+        for number, (tree, changed) in enumerate(zip(listed, moved, strict=True)):
             own = np.ascontiguousarray(entry[:, number])
-            arcs = _traced(self._problem.tail, own, deliveries[delivery].terminals)
-            listed[number] = Column.along(self._problem, delivery, arcs)
+            arcs = _traced(self._problem.tail, own, deliveries[tree.delivery].terminals)
+            if changed or len(arcs) < len(tree.arcs):
+                listed[number] = Column.along(self._problem, tree.delivery, arcs)
         return Counter(listed)
+
+    def _joined_helpers(self, entry: Ints, left: Floats) -> bool:
+        """Add relays with idle slots to more trees, if the optimum needs their uploads in full.
+
+        A relay gains only where it copies to several nodes, so no one exchange would bring it in.
+        It takes the trees in which the fewest of its neighbours have another relay to turn to.
+        """
+        problem, served, joined = self._problem, np.zeros(entry.shape, dtype=bool), False
+        helpers = self._needed_in_full[(entry[self._needed_in_full] == _ABSENT).any(axis=1)]
+        tail, head = problem.tail[problem.arcs], problem.head[problem.arcs]
+        for helper in helpers:
+            served[head[tail == helper]] |= entry[helper] != _ABSENT
+        for helper in helpers:
+            children, feeding = head[tail == helper], problem.arcs[head == helper]
+            can_feed = (entry[problem.tail[feeding]] != _ABSENT) & (entry[helper] == _ABSENT)
+            copies = ((entry[children] >= 0) * np.where(served[children], 0.5, 1.0)).sum(axis=0)
+            gain, idle = (copies - 1) * can_feed.any(axis=0), left[len(problem.tail) + 2 * helper]
+            for tree in np.argsort(-gain, kind="stable"):
+                if gain[tree] < 1 or idle < 2:
+                    break
+                ways = feeding[can_feed[:, tree]]
+                entry[helper, tree] = arc = ways[tree % len(ways)]
+                drawn = problem.drawn[arc] >= 0
+                left[problem.drawn[arc, drawn]] -= problem.amounts[arc, drawn]
+                served[children, tree], idle, joined = True, idle - gain[tree], True
+        return joined
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 from planner.common.arrays import Floats, Ints
 from planner.flows.graph import ArcCosts, cheapest_flow, digraph
 from planner.flows.routes import Routes
+from planner.flows.watch import Watch
 from planner.streams.streams import Path, Stream, Streams
 
 _ORDERS = 4  # of the receivers, tried while cycles remain
@@ -28,13 +29,17 @@ def pair_paths(
     symbols: tuple[str, ...],
     flows: Floats,
     stream_rate: float,
+    watch: Watch,
 ) -> Streams:
     """Build the streams for whole, acyclic flows (receivers × routes)."""
     nodes = routes.problem.indices(receivers).tolist()
     shortest_first = np.argsort(flows @ routes.hops, kind="stable")
     for order in _orders(shortest_first):
         pairing = _Pairing(routes, routes.problem.indices(symbols), flows.max(axis=0))
-        chains = {index: pairing.add(nodes[index], flows[index] > 0) for index in order.tolist()}
+        chains = {}
+        for index in order.tolist():
+            watch.require_time()
+            chains[index] = pairing.add(nodes[index], flows[index] > 0)
         if not pairing.cyclic:
             break
     used = sorted({carrier for each in chains.values() for chain in each for carrier in chain[1:]})

@@ -1,154 +1,133 @@
 """The third stage: from flows to whole streams.
 
-The sessions of a textbook network are rounded together. Elsewhere each is rounded by itself, on
-what its flow has and what the others leave, so the time grows only in proportion to their number.
+Each session is rounded by itself, on what its flow has and what the others leave, so the time grows
+only in proportion to their number.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from planner.common.arrays import Floats
 from planner.flows.bandwidth import Flows
-from planner.flows.prices.columns import (
-    Mix,
-    arc_use,
-    as_allocation,
-    channel_use,
-    deliveries,
-    only_trees,
-)
+from planner.flows.prices.columns import Mix, arc_use, as_allocation, channel_use, only_trees
 from planner.flows.prices.growth import TreeGrower
-from planner.flows.problem import Problem
 from planner.flows.rates import SMALL, is_textbook
 from planner.flows.routes import Routes
 from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 from planner.options import PlanOptions, uncoded
-from planner.streams.apportioning import apportion
-from planner.streams.search import StreamSearch, Target
+from planner.streams.search import Task, Tolerance
 from planner.streams.streams import NO_STREAMS, Streams
-from planner.streams.tolerances import tolerances
-from planner.streams.whole_trees import TreeSlots, as_streams
+from planner.streams.whole_trees import TreeSearch
 
 _SECONDS_A_STREAM = 4e-5  # to lay it, give it its code, classify it and print it, as measured
 _AFTERWARDS = 0.15  # of the time limit, for all that
 _ALWAYS_AFFORDABLE = 16  # symbols, which take less time than the first trees did
+_MOST_HOPS = 256  # of a symbol, on average, up to which a session may have all its max_streams
 _TURN = 2.0  # times an even share of the time that is left, since most sessions need far less
+# Receivers × arcs, from which coding takes minutes, since each receiver's paths are paired and
+# decoded. Trees then do, if they keep this share of the target.
+_LARGE, _NEAR_ENOUGH = 200_000, 0.9
+# The share of the running traffic that streams may move beyond what the flows do: a little or,
+# failing that, a quarter.
+_MAY_MOVE = (0.25, 0.02)
+# Streams. A split outlasts its event, so with no such bound they multiply from plan to plan.
+_WORTH_SPLITTING = 4
 
 
 def round_flows(flows: Flows, options: PlanOptions, watch: Watch = UNWATCHED) -> list[Streams]:
     """Give each session streams that fit together and keep `options.efficiency` of its rate."""
-    problem = flows.routes.problem
-    target = Target(options.efficiency, _affordable(flows, options), watch)
-    alone, trees = len(problem.sessions) == 1, flows.mixes and all(map(only_trees, flows.mixes))
-    if not trees and (is_textbook(problem) or (alone and problem.flow_values <= SMALL)):
-        with suppress(OutOfTime):
-            return _round_coded(flows, target)
-    rounding = _Rounding(flows, options, target)
-    if flows.mixes:
-        uses = [channel_use(problem, mix) for mix in flows.mixes]
-    else:
-        uses = [flows.routes.usage @ load for load in flows.load]
-    return _in_turn(problem, uses, rounding.session, watch)
-
-
-def _affordable(flows: Flows, options: PlanOptions) -> int:
-    """The most streams a session, so that what follows the rounding keeps to the time limit."""
-    if options.time_limit is None:
-        return options.max_streams
-    hops = (flows.load @ flows.routes.hops / np.maximum(flows.rates.rates, 1e-9)).sum()
-    symbols = _AFTERWARDS * options.time_limit / (_SECONDS_A_STREAM * hops)
-    return min(max(int(symbols), _ALWAYS_AFFORDABLE), options.max_streams)
-
-
-def _in_turn(
-    problem: Problem,
-    uses: Sequence[Floats],
-    round_session: Callable[[int, Problem, Floats, Watch], Streams],
-    watch: Watch,
-) -> list[Streams]:
+    problem, routes, rates = flows.routes.problem, flows.routes, flows.rates
+    # Where an integer program is quick, it finds fewer streams than a search for trees does.
+    is_tiny = is_textbook(problem) or (len(rates.rates) == 1 and problem.flow_values <= SMALL)
+    coded_first = is_tiny and not (flows.mixes and all(map(only_trees, flows.mixes)))
+    mixes = flows.mixes if flows.mixes and not coded_first else [{}] * len(rates.rates)
+    pairs = [*zip(mixes, flows.load, strict=True)]
+    uses = [channel_use(problem, mix) if mix else routes.usage @ load for mix, load in pairs]
+    grower = None if options.method == "widest-tree" else TreeGrower(problem)
     spare, rounded = problem.capacity - sum(uses), []
-    for number, use in enumerate(uses):
+    for number, ((mix, flow), use) in enumerate(zip(pairs, uses, strict=True)):
         watch.tell(f"session {number + 1} of {len(uses)}", number / len(uses))
-        own = replace(problem.only([number]), capacity=use + np.maximum(spare, 0))
-        turn = watch.part(min(_TURN / (len(uses) - number), 1.0))
-        streams = round_session(number, own, use, turn) if use.any() else NO_STREAMS
-        routes = Routes(problem, tuple(stream.arcs for stream in streams.streams))
-        spare += use - routes.usage.sum(axis=1) * streams.stream_rate if streams.streams else 0
-        rounded.append(streams)
+        if not use.any():
+            rounded.append(NO_STREAMS)
+            continue
+        load = arc_use(problem, mix) if mix else routes.spread @ flow
+        task = Task(
+            replace(problem.only([number]), capacity=use + np.maximum(spare, 0)),
+            float(rates.rates[number]),
+            rates.prices[number],
+            use,
+            load,
+            flows.steering(number),
+            options.efficiency,
+            _affordable(flows, number, options),
+            [*_tolerances(flows, number, load, options.efficiency)],
+            watch.part(min(_TURN / (len(uses) - number), 1.0)),
+        )
+        trees = TreeSearch(task, mix, grower, apart=options.method == "unicast")
+        streams = None
+        with suppress(OutOfTime):
+            task.watch.require_time()
+            streams = None if coded_first else _by_trees(trees, mix, options)
+            streams = streams or _by_coding(task, flows, number, mix)
+        rounded.append(streams := streams or trees.in_haste())
+        taken = Routes(problem, tuple(streams.route_load))
+        spare += use - taken.usage @ np.array([*streams.route_load.values()])
     return rounded
 
 
-@dataclass(frozen=True)
-class _Rounding:
-    flows: Flows
-    options: PlanOptions
-    target: Target
-
-    @cached_property
-    def _grower(self) -> TreeGrower:
-        return TreeGrower(self.flows.routes.problem)
-
-    def session(self, number: int, problem: Problem, use: Floats, watch: Watch) -> Streams:
-        """Round one session, which is the `problem`'s, and whose flow has this `use` of it."""
-        with suppress(OutOfTime):
-            watch.require_time()
-            return self._searched(number, problem, use, replace(self.target, watch=watch))
-        mix = self.flows.mixes[number] if self.flows.mixes else {}
-        rate, apart = self.flows.rates.rates[number], self.options.method == "unicast"
-        found = apportion(
-            problem, mix, rate, apart, self.target.efficiency, self.target.max_streams
-        )
-        return as_streams(problem, deliveries(problem, problem.sessions[0], apart), *found)
-
-    def _searched(self, number: int, problem: Problem, use: Floats, target: Target) -> Streams:
-        flows, method = self.flows, uncoded(self.options.method)
-        mix: Mix = flows.mixes[number] if flows.mixes else {}
-        rate, price = flows.rates.rates[[number]], flows.rates.prices[[number]]
-        slots = TreeSlots(
-            problem,
-            deliveries(problem, problem.sessions[0], apart=method == "unicast"),
-            mix,
-            flows.steering(number),
-            price[0],
-            None if method == "widest-tree" else self._grower,
-            target.watch,
-        )
-        load = arc_use(problem, mix) if mix else flows.routes.spread @ flows.load[number]
-        near = tolerances(flows, target.efficiency, load[None], slice(number, number + 1))
-        search = StreamSearch(problem, rate, price, use, slots.fit, slots.load, near)
-        small, found = problem.flow_values <= SMALL, None
-        if method or (mix and only_trees(mix)):
-            last_resort = method or not small
-            found = search.best(target) if last_resort else search.fewest(target)
-        elif self.options.formulation == "auto":
-            found = search.fewest(target, at_any_cost=False)
-        if found:
-            return slots.streams(search, *found)
-        return _round_coded(self._alone(number, problem, mix, small), target)[0]
-
-    def _alone(self, number: int, problem: Problem, mix: Mix, small: bool) -> Flows:
-        """One session's flow, on the routes that it uses and, on a small network, those it may."""
-        flows = self.flows
-        routes, load = Routes(problem, flows.routes.arcs), flows.load[[number]]
-        if mix:
-            routes, load = as_allocation(routes, [mix])
-        usable = (load[0] > 0) | ((small or not mix) & (routes.least(problem.capacity) > 0))
-        routes, load = routes.only(np.flatnonzero(usable)), load[:, usable]
-        rates = replace(
-            flows.rates,
-            rates=flows.rates.rates[[number]],
-            prices=flows.rates.prices[[number]],
-            cuts=flows.rates.cuts[number : number + 1],
-        )
-        moving = flows.moving and replace(flows.moving, running=flows.moving.running[[number]])
-        return replace(flows, rates=rates, routes=routes, load=load, moving=moving)
+def _affordable(flows: Flows, number: int, options: PlanOptions) -> int:
+    """The most symbols, so that a large plan stays small enough to code and to print in time."""
+    hops = flows.load @ flows.routes.hops / np.maximum(flows.rates.rates, 1e-9)
+    symbols = max(options.max_streams, PlanOptions.max_streams) * _MOST_HOPS / hops[number]
+    if options.time_limit:
+        symbols = min(symbols, _AFTERWARDS * options.time_limit / (_SECONDS_A_STREAM * hops.sum()))
+    return min(max(int(symbols), _ALWAYS_AFFORDABLE), options.max_streams)
 
 
-def _round_coded(flows: Flows, target: Target) -> list[Streams]:
-    from planner.streams.whole_flows import round_coded  # cvxpy is slow to import
+def _tolerances(flows: Flows, number: int, load: Floats, efficiency: float) -> Iterator[Tolerance]:
+    """How near to a flow its streams must keep, in cost and in the traffic that they move."""
+    if flows.strict:
+        dearest = load @ flows.weight / flows.rates.rates[number] / efficiency * (1 + 1e-6)
+        yield Tolerance(lambda own, rate: own @ flows.weight / rate <= dearest, is_cost=True)
+    if flows.moving and (running := flows.moving.running[number]).any():
+        kept = efficiency * np.minimum(load, running).sum()
+        for share in _MAY_MOVE:
+            yield _keeping(running, kept - share * running.sum())
 
-    return round_coded(flows, target)
+
+def _keeping(running: Floats, least: float) -> Tolerance:
+    return Tolerance(
+        lambda own, _: np.minimum(own, running).sum() >= least, most_streams=_WORTH_SPLITTING
+    )
+
+
+def _by_trees(search: TreeSearch, mix: Mix, options: PlanOptions) -> Streams | None:
+    """None where coding should be tried, since it may do better."""
+    size, are_optimal = search.problem.flow_values, bool(mix) and only_trees(mix)
+    if uncoded(options.method) or (are_optimal and size > SMALL):
+        return search.streams(*search.best())
+    if size > _LARGE:
+        granularity, trees = search.best()
+        is_near = granularity.share >= _NEAR_ENOUGH * options.efficiency
+        return search.streams(granularity, trees) if is_near else None
+    may_try = are_optimal or options.formulation == "auto"
+    found = search.fewest(at_any_cost=are_optimal) if may_try else None
+    return search.streams(*found) if found else None
+
+
+def _by_coding(task: Task, flows: Flows, number: int, mix: Mix) -> Streams:
+    """On the routes that the session's flow uses and, on a small network, those that it may."""
+    from planner.streams.whole_flows import FlowSearch  # cvxpy is slow to import
+
+    problem = task.problem
+    routes, flow = Routes(problem, flows.routes.arcs), flows.load[number]
+    if mix:
+        routes, (flow,) = as_allocation(routes, [mix])
+    may_stray = problem.flow_values <= SMALL or not mix
+    usable = (flow > 0) | (may_stray & (routes.least(problem.capacity) > 0))
+    sides = flows.rates.cuts[number] if flows.rates.cuts else ()
+    search = FlowSearch(task, routes.only(np.flatnonzero(usable)), flow[usable], sides)
+    return search.streams(*search.best())

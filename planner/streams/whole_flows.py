@@ -1,135 +1,150 @@
-"""Rounding coded flows to whole streams, for all sessions at once."""
+"""Rounding a coded flow to whole streams, by cut generation around the fractional flow."""
 
+from collections.abc import Iterable
+from typing import Any
+
+import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
-from planner.common.arrays import Floats
-from planner.flows.allocation import share_out
-from planner.flows.bandwidth import Flows
-from planner.flows.by_cuts import nearest_program
-from planner.flows.cuts import Cuts, CutSystem, cut_system
-from planner.flows.demand import Demand
-from planner.flows.rerouting import NEARLY_FREE, load_of, reroute
+from planner.common.arrays import Floats, Mask
+from planner.flows.cuts import Demand, cut_rows
+from planner.flows.graph import NEARLY_FREE, ArcCosts
+from planner.flows.routes import Routes
 from planner.flows.solver import solve
-from planner.flows.watch import Watch
 from planner.streams.pairing import pair_paths
-from planner.streams.search import MIP_OPTIONS, Granularity, StreamSearch, Target
+from planner.streams.search import Granularity, StreamSearch, Task, symbol_nodes
 from planner.streams.streams import Streams
-from planner.streams.symbols import symbol_nodes
-from planner.streams.tolerances import tolerances
 
 _MAX_ROUNDS = 30  # of new cuts, after which more streams are the cheaper remedy
 _PASSES = 3  # of rerouting, after which hardly a stream is saved
-_MOST_FREE_PAIRS = 500  # a larger integer program keeps to what its relaxation uses
+_MOST_FREE_ROUTES = 500  # a larger integer program keeps to what its relaxation uses
+_ENTRIES_A_SECOND = 1e5  # of the cuts, that an integer program takes
+# A near miss is cheaper to answer with more streams than with a longer search.
+_MIP_OPTIONS: dict[str, Any] = {
+    "mip_rel_gap": 0.9,
+    "mip_max_nodes": 30,
+    "mip_feasibility_tolerance": 1e-9,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
-def round_coded(flows: Flows, target: Target) -> list[Streams]:
-    """Give each session streams that fit together, and may need coding."""
-    routes, slots, rates = flows.routes, _FlowSlots(flows, target.watch), flows.rates
-    sessions, use = routes.problem.sessions, routes.usage @ flows.load.sum(axis=0)
-    near = tolerances(flows, target.efficiency, flows.load @ routes.spread.T, slice(None))
-    search = StreamSearch(
-        routes.problem, rates.rates, rates.prices, use, slots.fit, slots.load, near, slots.plausible
-    )
-    granularity, allocation = search.best(target)
-    whole = slots.whole_flows(granularity, allocation)
-    used = routes.usage @ (granularity.stream_rates @ load_of(whole))
-    stream_rates = search.final_stream_rates(granularity, used).tolist()
-    return [
-        pair_paths(routes, session.receivers, symbol_nodes(session, counts), own, stream_rate)
-        for session, counts, own, stream_rate in zip(
-            sessions, granularity.counts, whole, stream_rates, strict=True
-        )
-    ]
+class FlowSearch(StreamSearch[Floats]):
+    """Finds the streams that each route may have, near the `flow` in bit/s on each.
 
+    `sides` are those of the cuts that are known.
+    """
 
-class _FlowSlots:
-    """Finds whole allocations, in streams, by cut generation around the fractional flows."""
+    def __init__(self, task: Task, routes: Routes, flow: Floats, sides: Iterable[Mask]) -> None:
+        super().__init__(task)
+        self._routes, self._flow, demand = routes, flow, Demand(routes, 0)
+        self._cuts = dict.fromkeys([*demand.first_cuts(), *map(demand.cut, sides)])
+        self._sources, self._widths = demand.sources, routes.least(self.problem.capacity)
+        self._state_cuts()
 
-    def __init__(self, flows: Flows, watch: Watch) -> None:
-        self.flows, self.watch = flows, watch
-        self.routes = flows.routes
-        self.capacity = flows.routes.problem.capacity
-        fresh = (Cuts(self.routes, session) for session in self.routes.problem.sessions)
-        self.cuts = [each.copy() for each in flows.rates.cuts or fresh]
-
-    def usable(self, granularity: Granularity) -> Floats:
-        whole = self.routes.problem.whole_slots
-        usable = granularity.usable(self.capacity) if whole else self.capacity
-        # Scraps hold no stream, and would give the program coefficients out of all range.
-        return np.maximum(usable, granularity.stream_rates.min() / 2)
-
-    def whole_flows(self, granularity: Granularity, allocation: Floats) -> list[Floats]:
-        """Each session's frugal flows (receivers × routes), given an allocation that has some."""
-        sessions = zip(self.routes.problem.sessions, granularity.counts, strict=True)
-        demands = [Demand(self.routes, each, counts.astype(float)) for each, counts in sessions]
-        unit, guide = granularity.stream_rates, self.rounded_up(granularity)
-        steering = self.flows.steering() @ self.routes.spread
-        *_, whole = reroute(
-            self.routes,
-            steering,
-            demands,
-            allocation,
-            unit,
-            [NEARLY_FREE] * _PASSES,
-            guide,
-            self.watch,
-        )
-        return whole
-
-    def load(self, granularity: Granularity, allocation: Floats) -> Floats:
-        """The bit/s that those flows put on each arc, by session."""
-        counts = load_of(self.whole_flows(granularity, allocation))
-        return granularity.stream_rates[:, None] * counts @ self.routes.spread.T
-
-    def rounded_up(self, granularity: Granularity) -> Floats:
-        """An allocation that carries the symbols, but may not fit."""
-        totals = np.array([counts.sum() for counts in granularity.counts])
-        return np.ceil(self.flows.load * (totals / self.flows.rates.rates)[:, None] - 1e-6) + 0.0
-
-    def plausible(self, granularity: Granularity) -> bool:
-        """Whether the known cuts leave any hope."""
-        widths = self.routes.least(self.capacity)
-        return all(
-            (each.leaving(self.routes) @ np.floor(widths / size + 1e-7) >= each.needs(counts)).all()
-            for each, counts, size in zip(
-                self.cuts, granularity.counts, granularity.stream_rates, strict=True
-            )
-        )
+    def hopeful(self, granularity: Granularity) -> bool:
+        """Whether the known cuts leave any hope too."""
+        room = self._leaving @ np.floor(self._widths / granularity.size + 1e-7)
+        return super().hopeful(granularity) and all(room >= self._inside @ granularity.counts)
 
     def fit(self, granularity: Granularity) -> Floats | None:
         """An allocation on which every receiver's maximum flow has all the symbols."""
-        usable, target = self.usable(granularity), self.rounded_up(granularity)
-        unit = granularity.stream_rates[:, None]
+        routes, (counts, size, _) = self._routes, granularity
+        demand, claims = Demand(routes, 0, counts), np.maximum(routes.usage.sum(axis=1), 1)
         for _ in range(_MAX_ROUNDS):
-            self.watch.require_time()
-            system = cut_system(
-                self.routes, self.cuts, granularity.stream_rates, usable, target > 0
-            )
-            sessions = list(zip(self.cuts, granularity.counts, strict=True))
-            needs = np.concatenate([each.needs(counts) for each, counts in sessions])
-            if (allocation := _nearest_whole(system, needs, target, self.watch)) is None:
+            if (allocation := self._nearest(granularity)) is None:
                 return None
-            everyone = np.ones(target.shape, dtype=bool)
-            allocation += np.floor(share_out(self.routes, allocation * unit, everyone) / unit)
-            added = sum(
-                each.add_violated(self.routes, room, counts, self.watch)
-                for (each, counts), room in zip(sessions, allocation, strict=True)
-            )
-            if not added:
+            allocation += np.floor(routes.least(routes.spare(allocation * size) / claims) / size)
+            if not (violated := demand.trial(allocation, counts.sum()).cuts):
                 return allocation
+            self._cuts |= dict.fromkeys(violated)
+            self._state_cuts()
         return None
 
+    def load(self, granularity: Granularity, solution: Floats) -> Floats:
+        """The streams that the receivers' flows put on each arc."""
+        return self._routes.spread @ self._rerouted(granularity, solution).max(axis=0)
 
-def _nearest_whole(system: CutSystem, needs: Floats, target: Floats, watch: Watch) -> Floats | None:
-    """A whole allocation near the target that meets the known cuts, if the solver finds one."""
-    if len(system.pairs) > _MOST_FREE_PAIRS:
-        program, relaxed = nearest_program(system, needs, target)
-        if not solve(program, watch):
-            return None
-        system = system.only((relaxed.value > 1e-9) | (target.ravel()[system.pairs] > 0))
-    program, nearest = nearest_program(system, needs, target, whole=True)
-    if not solve(program, watch, **MIP_OPTIONS):
-        return None
-    allocation = np.zeros(target.shape)
-    allocation.flat[system.pairs] = np.rint(nearest.value)
-    return allocation
+    def streams(self, granularity: Granularity, solution: Floats) -> Streams:
+        """The streams of the receivers' flows, each as fast as fits."""
+        flows, (session,) = self._rerouted(granularity, solution), self.problem.sessions
+        rate = self.task.stream_rate(granularity.counts, self._routes.usage @ flows.max(axis=0))
+        symbols = symbol_nodes(session, granularity.counts)
+        return pair_paths(self._routes, session.receivers, symbols, flows, rate, self.task.watch)
+
+    def _state_cuts(self) -> None:
+        self._leaving = cut_rows([*self._cuts], 1, len(self._routes))[:, 1:].tocsc()
+        self._inside = np.array([cut.inside[self._sources] for cut in self._cuts])
+
+    def _rounded_up(self, granularity: Granularity) -> Floats:
+        """An allocation that carries the symbols, but may not fit."""
+        return np.ceil(self._flow * granularity.counts.sum() / self.task.rate - 1e-6) + 0.0
+
+    def _nearest(self, granularity: Granularity) -> Floats | None:
+        """A whole allocation near the flow that meets the known cuts, if the solver finds one.
+
+        Any vertex would meet the cuts, but it starves every route that they do not yet mention,
+        and the search would go on for hundreds of rounds.
+        """
+        target, needs = self._rounded_up(granularity), self._inside @ granularity.counts
+        slots = sparse.diags_array(granularity.size / granularity.usable(self.problem))
+        usage = sparse.csc_array(slots @ self._routes.usage)
+        free = np.flatnonzero((np.diff(self._leaving.indptr) > 0) | (target > 0))
+        self.spent += self._leaving.nnz / _ENTRIES_A_SECOND
+        for whole in (False, True)[len(free) <= _MOST_FREE_ROUTES :]:
+            more = cp.Variable(len(free), integer=whole, bounds=[0, None])
+            less = cp.Variable(len(free), integer=whole, bounds=[np.zeros(len(free)), target[free]])
+            chosen, filled = target[free] + more - less, usage[:, free].tocsr()
+            filled = filled[np.diff(filled.indptr) > 0]
+            rules = [self._leaving[:, free] @ chosen >= needs, filled @ chosen <= 1]
+            program = cp.Problem(cp.Minimize(cp.sum(more) + cp.sum(less)), rules)
+            self.task.watch.require_time()
+            if not solve(program, self.task.watch, **_MIP_OPTIONS):
+                return None
+            allocation = np.zeros(len(target))
+            allocation[free] = chosen.value
+            free = np.flatnonzero((allocation > 1e-9) | (target > 0))
+        return np.rint(allocation)
+
+    def _rerouted(self, granularity: Granularity, allocation: Floats) -> Floats:
+        """Frugal whole flows (receivers × routes), given an allocation that has some.
+
+        One receiver at a time takes its cheapest flow, for which what the others use is nearly
+        free. Every step keeps the whole feasible.
+        """
+        routes, demand = self._routes, Demand(self._routes, 0, granularity.counts)
+        cost, load = self.task.weight @ routes.spread, allocation
+        flows = np.zeros((len(demand.receivers), len(routes)))
+        for again in range(_PASSES):
+            earlier, later = np.zeros(len(routes)), np.maximum.accumulate(flows[:0:-1])[::-1]
+            for index, receiver in enumerate(demand.receivers.tolist()):
+                self.task.watch.require_time()
+                shared = np.maximum(earlier, later[index] if index < len(later) else 0)
+                room = self._room(load, shared, granularity.size) if again else allocation
+                used = shared if again else np.maximum(shared, self._rounded_up(granularity))
+                costs = ArcCosts(room, used, NEARLY_FREE * cost, cost)
+                flows[index] = demand.cheapest(costs, receiver)
+                earlier, load = np.maximum(earlier, flows[index]), np.maximum(shared, flows[index])
+            load = earlier
+        return flows
+
+    def _room(self, load: Floats, shared: Floats, size: float) -> Floats:
+        """The streams that one receiver may have on each route, where the others need `shared`.
+
+        Routes over several links could all claim the same spare capacity, so only single arcs grow.
+        They may take over what the flow had on a link's other direction. Of a node's limit, which
+        many arcs claim at once, each gets just a part of what nothing has now.
+        """
+        routes, links, single = self._routes, len(self.problem.tail), self._routes.hops == 1
+        without = np.where(single, shared, load)
+        of_links = routes.spare(without * size)
+        of_nodes = routes.spare(load * size) / np.maximum(routes.usage @ single, 1.0)
+        of_links[links:] = of_nodes[:links] = np.inf
+        most = np.minimum(
+            without + routes.least(of_links) / size, load + routes.least(of_nodes) / size
+        )
+        return np.floor(np.where(single, np.maximum(load, most), load) + 1e-9)

@@ -1,11 +1,21 @@
-"""Rounding one session to whole trees, so that every stream is a plain copy."""
+"""Rounding a session to whole trees, so that every stream is a plain copy.
+
+Trees are taken from the session's mix, or laid along its flow, or else greedily. Where they overfill
+a channel, `exchanges` makes room. In an overlay, and where it is cheap, there is also negotiated
+congestion, as wires are laid on a chip: trees on a channel that is too full are laid again, and the
+channel costs more from then on. So those that have another way take it.
+"""
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
+from functools import cached_property
+from itertools import islice
 
-from planner.common.arrays import Floats, Ints
+import numpy as np
+
+from planner.common.arrays import Floats
+from planner.flows.prices.ascent import ascend
 from planner.flows.prices.columns import (
     CODED,
     Column,
@@ -13,107 +23,246 @@ from planner.flows.prices.columns import (
     Mix,
     arc_use,
     channel_use,
+    deliveries,
     only_trees,
 )
 from planner.flows.prices.growth import TreeGrower
-from planner.flows.problem import Problem
-from planner.flows.routes import Route
-from planner.flows.watch import Watch
-from planner.streams.negotiation import SLACK, Negotiation
-from planner.streams.search import Granularity, StreamSearch
+from planner.flows.rates import SMALL
+from planner.flows.routes import Route, Routes, first_routes
+from planner.network.loads import upload_channel
+from planner.streams.exchanges import Exchanges
+from planner.streams.search import Granularity, StreamSearch, Task, symbol_nodes
 from planner.streams.streams import Path, Stream, Streams
-from planner.streams.symbols import symbol_nodes
 
 Trees = Counter[Column]
-_ARCS_SEARCHED = 8e6  # for one session: about a second, after which more streams are cheaper
+_SLACK = 1e-7  # of a slot
+_ARCS_A_SECOND = 4e6  # that laying trees looks at
+_TREES_A_TREE = 200  # that an exchange looks through in the time that laying one takes
+_EFFORT = 2.0  # seconds of that, for a mix of trees, which fit by themselves given enough streams
 _NEGOTIATE_EVERY = 1.2  # times the streams of the last negotiation that failed
+_IN_HASTE = 16  # symbols, for trees that must be laid when time has run out
+# Costs are in hops.
+_SURCHARGE = 200.0  # for an arc that does not fit: more than any detour
+_PRICE_IN_HOPS = 20.0  # of the dearest arc, so that a long detour beats a bottleneck
+_HISTORY_COST = 2.0  # for each round in which a channel was too full: one short detour
+_THROUGH_A_HELPER = 0.01  # of an arc's cost, so that a way through one beats the direct one
+_MOST_OWED = 2.0  # streams, either way, since an arc may never get its part
+_UNDUE = 20.0  # for a relay out of its turn, which would take a slot and pass on too few copies
+_PATIENCE = 4  # rounds without less overflow, after which more streams are the cheaper remedy
+_MOST_ROUNDS = 40  # likewise, where the overflow falls only slowly
+_MOVES, _MOVES_A_SLOT = 12, 2  # trees that a round lays again; more would mostly undo one another
 
 
-@dataclass
-class TreeSlots:
-    """Fits whole trees into the capacity of a `problem` with one session.
+class TreeSearch(StreamSearch[Trees]):
+    """Starts from the trees of the session's `mix`. With a `grower`, it may lay others too.
 
-    It starts from the trees of the session's `mix`. With a `grower`, it may lay others too.
+    With `apart`, each receiver has trees of its own.
     """
 
-    problem: Problem
-    deliveries: Sequence[Delivery]
-    mix: Mix
-    weight: Floats
-    price: Floats
-    grower: TreeGrower | None
-    watch: Watch
-    _failed_at: int = field(default=0, init=False)
-    _grown: int = field(default=0, init=False)
+    def __init__(self, task: Task, mix: Mix, grower: TreeGrower | None, apart: bool) -> None:
+        super().__init__(task)
+        self._deliveries = deliveries(self.problem, self.problem.sessions[0], apart)
+        self._mix, self._grower, self._failed_at = mix, grower, 0
+        self._effort = _EFFORT if mix and only_trees(mix) else math.inf
 
     def fit(self, granularity: Granularity) -> Trees | None:
         """So many trees for each delivery as its source has symbols, if they can be found."""
-        (counts,), (size,) = granularity.counts, granularity.stream_rates
-        needs = [int(counts[each.source]) for each in self.deliveries]
-        laid, left = Trees(), self.problem.capacity / size
-
-        def lay(tree: Column, wanted: int) -> None:
-            room = math.floor(((left[tree.channels] + SLACK) / tree.amounts).min())
-            if (count := min(wanted, room, needs[tree.delivery])) > 0:
-                laid[tree] += count
-                needs[tree.delivery] -= count
-                left[tree.channels] -= count * tree.amounts
-
-        shares = {tree: rate / size for tree, rate in self.mix.items() if tree.delivery != CODED}
-        for tree, share in shares.items():
-            lay(tree, math.floor(share + SLACK))
-        for tree in sorted(shares, key=lambda tree: -(shares[tree] % 1)):
-            lay(tree, needs[tree.delivery])
+        needs, total = self._from_mix(granularity), int(granularity.counts.sum())
         if not any(needs):
-            return laid
-        total = int(counts.sum())
-        if not self.grower or self._failed_at < total < self._failed_at * _NEGOTIATE_EVERY:
+            return self._laid
+        too_soon = self._failed_at < total < self._failed_at * _NEGOTIATE_EVERY
+        if not self._grower or too_soon or self.spent + sum(needs) * self._a_tree > self._effort:
             return None
-        effort = math.inf
-        if self.mix and only_trees(self.mix):  # which fit by themselves, given enough streams
-            effort = _ARCS_SEARCHED / len(self.grower.problem.arcs) - self._grown
-        if sum(needs) > effort:
-            return None
-        negotiation = Negotiation(self.grower, self.deliveries, laid, left, self.weight, self.price)
-        found = negotiation.settle(needs, effort, self.watch)
-        self._grown += negotiation.grown
-        self._failed_at = self._failed_at if found else total
-        return found
+        self._fill(needs, timed=True)
+        if self._settled():
+            return +self._laid
+        self._failed_at = total
+        return None
 
-    def load(self, granularity: Granularity, trees: Trees) -> Floats:
-        """The bit/s that the trees put on each arc, as the one row of a table."""
-        return arc_use(self.problem, trees)[None] * granularity.stream_rates[0]
+    def in_haste(self) -> Streams:
+        """Trees with no search, as fast as they fit. That may be far from the optimum."""
+        fits_by_itself, task = self._effort < math.inf, self.task
+        most = task.max_streams if fits_by_itself else min(task.max_streams, _IN_HASTE)
+        granularity = task.granularity(most, task.efficiency)
+        needs = self._from_mix(granularity)
+        for number, need in enumerate(needs if fits_by_itself else ()):
+            own = [tree for tree in self._mix if tree.delivery == number]
+            for _ in range(need):
+                self._add(max(own, key=self._room_for), 1)
+        if not fits_by_itself:
+            self._fill(needs, timed=False)
+        return self.streams(granularity, self._laid)
 
-    def streams(
-        self, search: StreamSearch[Trees], granularity: Granularity, trees: Trees
-    ) -> Streams:
-        """The streams of what the search found, each as fast as fits."""
-        used = channel_use(self.problem, trees) * granularity.stream_rates[0]
-        (stream_rate,) = search.final_stream_rates(granularity, used).tolist()
-        return as_streams(self.problem, self.deliveries, trees, granularity.counts[0], stream_rate)
+    def load(self, granularity: Granularity, solution: Trees) -> Floats:
+        """The streams that the trees put on each arc."""
+        return arc_use(self.problem, solution)
 
+    def streams(self, granularity: Granularity, solution: Trees) -> Streams:
+        """The streams of whole trees, each as fast as fits."""
+        problem, counts, network = self.problem, granularity.counts, self.problem.network
+        symbols, streams = symbol_nodes(problem.sessions[0], counts), list[Stream]()
+        next_symbol = [int(counts[: each.source].sum()) for each in self._deliveries]
+        by_route: dict[Route, Stream] = {}
+        receivers = problem.sessions[0].receivers
+        paths: dict[str, list[Path]] = {node: [()] * len(symbols) for node in receivers}
+        for tree, count in solution.items():
+            routes, number = tree.routes(problem), tree.delivery
+            by_route |= {r: Stream.along(network, r) for r in routes if r not in by_route}
+            served = [network.nodes[node] for node in self._deliveries[number].terminals.tolist()]
+            for symbol in range(next_symbol[number], next_symbol[number] + count):
+                path_to: dict[str, Path] = {symbols[symbol]: ()}
+                for stream in map(by_route.__getitem__, routes):
+                    path_to[stream.head] = (*path_to[stream.tail], len(streams))
+                    streams.append(stream)
+                for receiver in served:
+                    paths[receiver][symbol] = path_to[receiver]
+            next_symbol[number] += count
+        rate = self.task.stream_rate(counts, channel_use(problem, solution))
+        return Streams(rate, symbols, tuple(streams), {n: tuple(own) for n, own in paths.items()})
 
-def as_streams(
-    problem: Problem, deliveries: Sequence[Delivery], trees: Trees, counts: Ints, stream_rate: float
-) -> Streams:
-    """The streams of whole trees, for a session whose sources have `counts` symbols."""
-    network, (session,) = problem.network, problem.sessions
-    symbols = symbol_nodes(session, counts)
-    next_symbol = [int(counts[: each.source].sum()) for each in deliveries]
-    streams: list[Stream] = []
-    by_route: dict[Route, Stream] = {}
-    paths: dict[str, list[Path]] = {node: [()] * len(symbols) for node in session.receivers}
-    for tree, count in trees.items():
-        routes = tree.routes(problem)
-        by_route |= {each: Stream.along(network, each) for each in routes if each not in by_route}
-        receivers = [network.nodes[node] for node in deliveries[tree.delivery].terminals.tolist()]
-        for symbol in range(next_symbol[tree.delivery], next_symbol[tree.delivery] + count):
-            path_to: dict[str, Path] = {symbols[symbol]: ()}
-            for stream in map(by_route.__getitem__, routes):
-                path_to[stream.head] = (*path_to[stream.tail], len(streams))
-                streams.append(stream)
-            for receiver in receivers:
-                paths[receiver][symbol] = path_to[receiver]
-        next_symbol[tree.delivery] += count
-    frozen = {node: tuple(each) for node, each in paths.items()}
-    return Streams(stream_rate, symbols, tuple(streams), frozen)
+    @cached_property
+    def _a_tree(self) -> float:
+        return len(self.problem.arcs) / _ARCS_A_SECOND
+
+    @cached_property
+    def _arcs(self) -> Routes:
+        return first_routes(self.problem)
+
+    @cached_property
+    def _exchanges(self) -> Exchanges:
+        return Exchanges(self.problem, self.task.price)
+
+    def _from_mix(self, granularity: Granularity) -> list[int]:
+        """Start afresh, with those of its trees that fit. Gives what each delivery still needs."""
+        needs = [int(granularity.counts[each.source]) for each in self._deliveries]
+        self._laid, self._left = Trees(), self.problem.capacity / granularity.size + _SLACK
+        trees = (tree for tree in self._mix if tree.delivery != CODED)
+        shares = {tree: self._mix[tree] / granularity.size for tree in trees}
+        whole = [(tree, math.floor(share + _SLACK)) for tree, share in shares.items()]
+        rest = [(tree, math.inf) for tree in sorted(shares, key=lambda tree: -(shares[tree] % 1))]
+        for tree, wanted in (*whole, *rest):
+            if (count := int(min(wanted, self._room_for(tree), needs[tree.delivery]))) > 0:
+                self._add(tree, count)
+                needs[tree.delivery] -= count
+        return needs
+
+    def _fill(self, needs: list[int], timed: bool) -> None:
+        """Lay the missing trees. A source's upload keeps a slot back for each that is to come."""
+        network, by_arc = self.problem.network, self.task.price @ self.problem.arc_usage
+        self._cost = self.task.weight + _PRICE_IN_HOPS * by_arc / (by_arc.max() or 1.0)
+        self._owed, self._due = np.zeros(len(by_arc)), np.zeros(len(network.nodes))
+        # Greedy trees are half as deep, but where losses differ or relays help they keep 3% less.
+        is_even = self.problem.whole_slots and self.problem.all_broadcast
+        is_greedy = self._mix or self.problem.hosts is not None or is_even
+        lay = self._grown if is_greedy else self._along_the_flow
+        uploads = [upload_channel(network, network.nodes[each.root]) for each in self._deliveries]
+        if network.node_limits:
+            np.subtract.at(self._left, uploads, needs)
+        for number in np.repeat(np.arange(len(needs)), needs).tolist():
+            if timed:
+                self.task.watch.require_time()
+            if network.node_limits:
+                self._left[uploads[number]] += 1
+            self._add(lay(number), 1)
+
+    def _along_the_flow(self, number: int) -> Column:
+        """The tree whose arcs are owed most, having had less than their part of the trees so far.
+
+        That is herding (Welling). Relays that are owed half a tree join it as receivers do.
+        """
+        assert self._grower
+        problem, delivery, routes = self.problem, self._deliveries[number], self._arcs
+        share, root = self.task.load / self.task.rate, delivery.root
+        self._owed = np.clip(self._owed + share, -_MOST_OWED, _MOST_OWED)
+        self._due += np.bincount(problem.head, share, len(self._due))
+        joining = np.setdiff1d(
+            np.append(delivery.terminals, np.flatnonzero(self._due >= 0.5)), root
+        )
+        cost = 1 + _MOST_OWED - np.where(share > 0, self._owed, -_MOST_OWED)[problem.arcs]
+        cost += _UNDUE * ~np.isin(routes.head, joining)
+        ascent = ascend(routes.graph, cost, np.array([root]), np.ones(1), joining)
+        guide = np.ones(len(problem.tail))
+        guide[problem.arcs[ascent.guide(routes.graph, root, joining)]] = 1 / len(guide)
+        tree = self._grower.grow(number, replace(delivery, terminals=joining), guide)
+        self._owed[tree.arcs] -= 1
+        self._due[problem.head[tree.arcs]] -= 1
+        self.spent += self._a_tree
+        return tree
+
+    def _grown(self, number: int) -> Column:
+        assert self._grower
+        delivery, self.spent = self._deliveries[number], self.spent + self._a_tree
+        cost = self._helpers_first(delivery)
+        return self._grower.grow(number, delivery, cost, self._left, _SURCHARGE)
+
+    def _helpers_first(self, delivery: Delivery) -> Floats:
+        """The costs, but nearly free through a relay whose upload the optimum needs in full.
+
+        It gains only where it copies to several receivers, so no one of them would choose it.
+        """
+        problem, uploads = self.problem, slice(len(self.problem.tail), None, 2)
+        if not self.task.price[uploads].any():
+            return self._cost
+        helps = (self.task.price[uploads] > 0) & (self._left[uploads] >= 2)
+        helps[[delivery.root, *delivery.terminals]] = False
+        near = helps[problem.tail] | helps[problem.head]
+        return self._cost * np.where(near, _THROUGH_A_HELPER, 1.0)
+
+    def _settled(self) -> bool:
+        """Make room until the trees fit, if they can be made to."""
+        problem, least, stalled = self.problem, np.inf, 0
+        lays_again = problem.hosts is not None or problem.flow_values <= SMALL
+        for _ in range(_MOST_ROUNDS):
+            self.task.watch.require_time()
+            if problem.hosts is None:
+                self.spent += self._laid.total() ** 2 * self._a_tree / _TREES_A_TREE
+                relieved = self._exchanges.relieved(self._laid, self._deliveries, self._left)
+                self._left += channel_use(problem, self._laid) - channel_use(problem, relieved)
+                self._laid = relieved
+            if not (overflow := -np.floor(self._left[self._left < 0]).sum()):
+                return True
+            least, stalled = min(least, overflow), 0 if overflow < least else stalled + 1
+            if stalled >= _PATIENCE or self.spent >= self._effort:
+                break
+            self._cost += _HISTORY_COST * (self._left < 0) @ problem.arc_usage
+            crowded = (tree for tree in +self._laid if self._overflow(tree))
+            if lays_again:
+                for tree in islice(crowded, _MOVES + _MOVES_A_SLOT * int(overflow)):
+                    while self._laid[tree] and self._overflow(tree) and self._move(tree):
+                        pass
+            elif 2 * overflow <= np.floor(self._left[self.task.price > 0].clip(0)).sum():
+                for tree in islice(crowded, _MOVES + int(overflow)):
+                    self._divert(tree)
+            else:
+                break
+        return False
+
+    def _divert(self, tree: Column) -> None:
+        """Lay again just the branches that are on channels which are too full."""
+        assert self._grower
+        cost = self._cost.copy()
+        cost[tree.arcs] *= _THROUGH_A_HELPER
+        cost += _SURCHARGE * (self._left < 0) @ self.problem.arc_usage
+        self._add(tree, -1)
+        self._add(self._grower.grow(tree.delivery, self._deliveries[tree.delivery], cost), 1)
+        self.spent += self._a_tree
+
+    def _move(self, tree: Column) -> bool:
+        """Lay a tree again. Says whether it now adds nothing to the overflow."""
+        self._add(tree, -1)
+        other = self._grown(tree.delivery)
+        before = self._overflow(other)
+        self._add(other, 1)
+        return self._overflow(other) <= before
+
+    def _add(self, tree: Column, count: int) -> None:
+        self._laid[tree] += count
+        self._left[tree.channels] -= count * tree.amounts
+
+    def _room_for(self, tree: Column) -> float:
+        """The copies of a tree that would still fit."""
+        return float((self._left[tree.channels] / tree.amounts).min())
+
+    def _overflow(self, tree: Column) -> float:
+        """The whole slots that are missing on a tree's channels."""
+        return float(-np.floor(np.minimum(self._left[tree.channels], 0)).sum())

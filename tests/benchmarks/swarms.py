@@ -1,6 +1,7 @@
-"""Broadcasts to peers with eight neighbours each. The peer is the paper's program, for the rate."""
+"""Broadcasts to peers with few neighbours. The peer is the paper's program, for the rate."""
 
 import math
+import time
 
 import networkx as nx
 import numpy as np
@@ -10,26 +11,46 @@ from planner import Link, Network, NodeLimit, PlanOptions, Session
 from tests.benchmarks.measuring import Figure, timed
 from tests.support import assert_valid_streams
 
-SEEDS = (1, 2, 3)
+CLASSES = (5e6, 2e7, 5e7, 1e8)
+FAMILIES = {
+    "eight neighbours": {},
+    "four neighbours": {"degree": 4},
+    "a different loss on each link": {"most_loss": 0.1},
+    "a fifth only relay": {"relays": 0.2},
+}
+OTHERS = {
+    "uploads of any size": {"classes": None},
+    "sixteen neighbours": {"degree": 16},
+    "half of them only relay": {"relays": 0.5},
+    "half-duplex links of 30 Mbit/s": {"capacity": 3e7, "duplex": "half"},
+    "links of 10 Mbit/s": {"capacity": 1e7},
+}
 
 
-def swarm(peers, seed, degree=8, capacity=1e9, duplex="full"):
-    """Uploads are 5 to 100 Mbit/s. The source has the most, so that all the others bind."""
-    uploads = [1e8, *np.random.default_rng(seed).uniform(5e6, 1e8, peers - 1)]
-    edges = nx.random_regular_graph(degree, peers, seed=seed).edges
-    links = tuple(Link(f"n{a}", f"n{b}", capacity, 0.01, duplex=duplex) for a, b in edges)
-    limits = {f"n{peer}": NodeLimit(upload) for peer, upload in enumerate(uploads)}
-    return Network(links, node_limits=limits), Session("n0", [*limits][1:])
+def swarm(peers, seed, degree=8, classes=CLASSES, most_loss=0, relays=0, **link):
+    """Uploads are 5 to 100 Mbit/s. The source has the most, so that the others' bind."""
+    rng, link = np.random.default_rng(seed), {"capacity": 1e9, "duplex": "full"} | link
+    drawn = rng.choice(classes, peers - 1) if classes else rng.uniform(5e6, 1e8, peers - 1)
+    links = tuple(
+        Link(f"n{a}", f"n{b}", delay=0.01, loss=rng.uniform(0, most_loss), **link)
+        for a, b in nx.random_regular_graph(degree, peers, seed=seed).edges
+    )
+    limits = {f"n{peer}": NodeLimit(upload) for peer, upload in enumerate([1e8, *drawn])}
+    receivers = [*limits][1 : round(peers * (1 - relays))]
+    return Network(links, node_limits=limits), Session("n0", receivers)
 
 
 def family(what, problems, most, method="auto"):
-    options = PlanOptions(method=method)
-    runs = [timed(lambda each=each: planner.make_plan(*each, options)) for each in problems]
-    for _, plan in runs:
+    times, kept = [], []
+    for network, session in problems:
+        started = time.process_time()
+        plan = planner.make_plan(network, session, PlanOptions(method=method))
+        times.append(time.process_time() - started)
         assert_valid_streams(plan)
-    kept = min(plan.sessions[0].planned_rate / plan.sessions[0].optimal_rate for _, plan in runs)
-    yield Figure(f"{what}: the slowest whole plan", "s", max(time for time, _ in runs), most=most)
-    yield Figure(f"{what}: the least share of the optimum", "%", 100 * kept, least=98)
+        (each,) = plan.sessions
+        kept.append(each.planned_rate / each.optimal_rate * (1 - plan.rate_gap))
+    yield Figure(f"{what}: the slowest of {len(times)} plans", "s", max(times), most=most)
+    yield Figure(f"{what}: the least share of the optimum", "%", 100 * min(kept), least=98)
 
 
 def run():
@@ -39,11 +60,10 @@ def run():
     assert math.isclose(*(each.sessions[0].optimal_rate for each in (plan, literal)), rel_tol=1e-6)
     what = "60 peers: the whole plan, against the literal LP's rate"
     yield Figure(what, "s", seconds, literal.timing["rate"], most=1)
-    for peers, most in ((100, 2), (300, 10), (1000, 60)):
-        yield from family(f"{peers:,} peers", [swarm(peers, seed) for seed in SEEDS], most)
-    for what, changes in (
-        ("sixteen neighbours", {"degree": 16}),
-        ("half-duplex links of 30 Mbit/s", {"capacity": 3e7, "duplex": "half"}),
-    ):
-        yield from family(f"300 peers, {what}", [swarm(300, s, **changes) for s in SEEDS], None)
-    yield from family("300 peers, `trees`", [swarm(300, seed) for seed in SEEDS], 10, "trees")
+    for peers, most in ((300, 10), (1000, 45)):
+        for what, changes in FAMILIES.items():
+            swarms = (swarm(peers, seed, **changes) for seed in range(1, 21))
+            yield from family(f"{peers:,} peers, {what}", swarms, most)
+    for what, changes in OTHERS.items():
+        yield from family(f"300 peers, {what}", (swarm(300, s, **changes) for s in (1, 2, 3)), 10)
+    yield from family("300 peers, `trees`", (swarm(300, s) for s in (1, 2, 3)), 10, "trees")

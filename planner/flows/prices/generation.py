@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
 
 from planner.common.arrays import Floats
 from planner.flows.fairness import Goal
-from planner.flows.prices.columns import CODED, Mix, mix_cost
+from planner.flows.prices.columns import CODED, mix_cost
 from planner.flows.prices.master import Candidate, Master, MasterOptimum
 from planner.flows.prices.pricing import Costs, Pricer
 from planner.flows.running import Moving
@@ -75,7 +75,7 @@ class ColumnGeneration:
 
     def cheapest(
         self, rates: Floats, weight: Floats, stop: StoppingRule, moving: Moving | None = None
-    ) -> tuple[tuple[Mix, ...], float]:
+    ) -> tuple[MasterOptimum, float]:
         """Carry the rates cheaply. Also gives the share of Σ weight × load that may be too much.
 
         Raises `OutOfTime` if the master cannot be solved even once.
@@ -88,7 +88,7 @@ class ColumnGeneration:
         with suppress(OutOfTime):
             while not watch.late:
                 costs.append(optimum.objective)
-                last = stop.reached(costs, self.master.pivots)
+                last = stop.reached(costs, self.master.program.pivots)
                 added = not last and self.add_quick(optimum)
                 if not added:
                     added = self.add_careful(optimum, 0 if last else stop.exact_variables)
@@ -104,7 +104,8 @@ class ColumnGeneration:
         mixes = optimum.mixes_for(rates, self.pricer.deliveries)
         spent = sum(mix_cost(mix, weight) for mix in mixes) * (1 - 1e-8)
         most_penalty = (moving.running @ moving.penalty).sum() if moving else 0.0
-        return mixes, min(max(1 - (bound * scale.max() - most_penalty) / spent, 0.0), 1.0)
+        gap = min(max(1 - (bound * scale.max() - most_penalty) / spent, 0.0), 1.0)
+        return replace(optimum, mixes=mixes), gap
 
     def _costs(self, price: Floats, rebate: Floats | None = None) -> Costs:
         cost = self._weight + price @ self.problem.arc_usage
@@ -119,9 +120,8 @@ class ColumnGeneration:
         self._effort.rounds += 1
         self._check(self._effort)
         costs = self._costs(optimum.price, optimum.rebate)
-        return self._add(
-            self.pricer.quick_trees(costs, optimum.mixes, optimum.rates), costs, optimum
-        )
+        trees = self.pricer.quick_trees(costs, optimum.mixes, optimum.rates)
+        return bool(self.master.program.add_good_turns() + self._add(trees, costs, optimum))
 
     def add_careful(self, optimum: MasterOptimum, exact_variables: float) -> bool:
         """Add better columns if there are any, and bound what each session costs."""
@@ -148,6 +148,8 @@ class ColumnGeneration:
             self.pricer.varied_trees(costs[each], each, mixes[each], tries) for each in unsettled
         )
         if self._add(chain.from_iterable(varied), costs, optimum):
+            return True
+        if exact_variables and self.master.program.add_best_turn(self._watch.seconds_left)[0]:
             return True
         self._effort.exact_rounds += bool(unsettled)
         return self._add(self._exact(costs, unsettled, exact_variables), costs, optimum)

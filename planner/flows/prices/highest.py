@@ -12,7 +12,7 @@ from planner.common.arrays import Floats
 from planner.flows.fairness import Goal
 from planner.flows.prices.balancing import Balancer
 from planner.flows.prices.bounds import RateBounds
-from planner.flows.prices.columns import Candidate, Mix, only_trees
+from planner.flows.prices.columns import Candidate, only_trees
 from planner.flows.prices.generation import ColumnGeneration, Effort
 from planner.flows.prices.master import MasterOptimum
 from planner.flows.prices.pricing import Pricer
@@ -58,10 +58,10 @@ class RateSearch:
         self._mean_price = np.zeros(len(self.problem.capacity))
         self._told_at = time.monotonic()
 
-    def mixes(self, rates: Floats) -> tuple[Mix, ...]:
-        """Each session's columns for the last goal, scaled to `rates` that are at most its own."""
+    def carrying(self, rates: Floats) -> MasterOptimum:
+        """The last goal's optimum, with its columns scaled to `rates` that are at most its own."""
         assert self._best
-        return self._best.mixes_for(rates, self._pricer.deliveries)
+        return replace(self._best, mixes=self._best.mixes_for(rates, self._pricer.deliveries))
 
     def maximise(self, goal: Goal, enough: Floats | None = None) -> MasterOptimum:
         """Reach the goal, or stop at rates that are known to be `enough`.
@@ -100,7 +100,9 @@ class RateSearch:
         if self._best:
             watch.require_time()
         generation.begin(goal, watch, self.check)
-        may_balance = goal.direction is not None and not goal.floor.any()
+        may_balance = goal.direction is not None and not (
+            goal.floor.any() or len(self.problem.contention.air)
+        )
         while True:
             optimum = generation.master.solve(watch if self._best else Watch())
             outcome = replace(optimum, price=optimum.price * goal.unit / goal.scale.max())
@@ -110,7 +112,7 @@ class RateSearch:
                 break
             watch.require_time()
             self._tell(goal, optimum.price)
-            if may_balance and generation.master.pivots > _LABORIOUS:
+            if may_balance and generation.master.program.pivots > _LABORIOUS:
                 may_balance = False
                 self._balance(goal, optimum, watch)
                 continue
@@ -135,7 +137,7 @@ class RateSearch:
                 rates = np.minimum(balancer.rates, goal.most)
                 price = balancer.price * goal.value(rates) / (balancer.price @ capacity)
                 every = np.ones(len(rates))
-                self._consider(goal, MasterOptimum(math.nan, rates, every, price, balancer.mixes))
+                self._consider(goal, MasterOptimum(rates, every, price, balancer.mixes))
                 self._tell(goal, price)
                 watch.require_time()
         self.generation.master.add(

@@ -5,11 +5,10 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from planner.common.arrays import Floats, Ints
-from planner.flows.demand import Demand
-from planner.flows.graph import ArcCosts
+from planner.flows.cuts import Demand
+from planner.flows.graph import NEARLY_FREE, ArcCosts
 from planner.flows.prices.ascent import ascend
 from planner.flows.prices.columns import CODED, Column, Delivery
-from planner.flows.rerouting import NEARLY_FREE
 from planner.flows.routes import Routes
 from planner.flows.simplex import Simplex
 from planner.flows.watch import Watch
@@ -54,7 +53,7 @@ class Subproblem:
 
         room = (self.cost == 0).astype(float)
         room[between] = np.maximum(room[between], np.where(bought > 1e-12, bought, 0))
-        demand, load = Demand(routes, session, shares), np.zeros(len(routes))
+        demand, load = Demand(routes, self.problem.sessions.index(session)), np.zeros(len(routes))
         for receiver in demand.receivers.tolist():
             costs = ArcCosts(room, load, NEARLY_FREE * routes.hops, routes.hops)
             load = np.maximum(load, demand.cheapest(costs, receiver))

@@ -1,10 +1,9 @@
 """The best set of radios to send at once: a maximum-weight independent set of the conflicts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csc_array, csr_array, eye_array
 
 from planner.common.arrays import Floats, Ints, Mask
@@ -24,10 +23,13 @@ def membership(turns: Sequence[Senders], radios: int) -> csc_array:
 
 
 class Contention:
-    """Finds turns, given the sets of radios of which one sends at a time."""
+    """Finds turns, given the sets of radios of which one sends at a time.
 
-    def __init__(self, cliques: csr_array) -> None:
-        self._cliques = cliques.tocsc()
+    `air` has each radio's channel, which may be used only during its turns.
+    """
+
+    def __init__(self, cliques: csr_array, air: Ints) -> None:
+        self._cliques, self.air = cliques.tocsc(), air
         self._conflicts = csr_array(cliques.T @ cliques + eye_array(cliques.shape[1]))
         self._rng = np.random.default_rng(0)  # a plan does not depend on the seed
 
@@ -37,6 +39,21 @@ class Contention:
         first, others = self._conflicts.indptr, self._conflicts.indices
         order = np.concatenate([np.array(senders, dtype=np.int64), among])
         return tuple(np.flatnonzero(_first_fit(first, others, order)).tolist())
+
+    def round_robin(self) -> dict[Senders, float]:
+        """Even shares of the time for some turns, in which every radio sends."""
+        waiting, turns = np.ones(len(self.air), dtype=bool), []
+        while waiting.any():
+            turns.append(self.filled((), np.argsort(~waiting, kind="stable")))
+            waiting[list(turns[-1])] = False
+        return {senders: 1 / len(turns) for senders in turns}
+
+    def room(self, turns: Mapping[Senders, float], channels: int) -> Floats:
+        """The share of each channel that may be used: a radio's turns, and the whole of a wire."""
+        room = np.ones(channels)
+        if turns:
+            room[self.air] = membership([*turns], len(self.air)) @ np.array([*turns.values()])
+        return room
 
     def good_turns(self, price: Floats, starts: list[Senders], above: float) -> list[Senders]:
         """The turns worth more than `above` that local search finds from some of `starts`."""
@@ -61,6 +78,8 @@ class Contention:
 
     def best_turn(self, price: Floats, seconds: float) -> tuple[Senders, float]:
         """The best turn that an integer program finds in time, and a bound on any turn's worth."""
+        from scipy.optimize import Bounds, LinearConstraint, milp  # which is slow to import
+
         priced = np.flatnonzero(price > 0)
         rows = self._cliques[:, priced].tocsr()
         rows = rows[np.diff(rows.indptr) > 1]
@@ -78,6 +97,9 @@ class Contention:
         senders = () if found.x is None else tuple(priced[found.x > 0.5].tolist())
         bound = math.inf if found.mip_dual_bound is None else -found.mip_dual_bound * unit
         return senders, min(bound, float(price.sum()))
+
+
+NO_RADIOS = Contention(csr_array((0, 0)), np.empty(0, dtype=np.int64))
 
 
 @kernel
