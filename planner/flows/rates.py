@@ -36,7 +36,7 @@ _MEMBER_ROUNDS, _EXACT_ROUNDS, _EXACT_VARIABLES = 6_000, 3, 50_000
 # The literal program takes as long as exact pricing does for so many times its variables.
 _LITERAL, _LITERAL_A_SESSION = 20, 6
 _FOR_A_PROGRAM = 0.7  # of the time, since one that does not finish has little to show
-_PATIENCE = Patience(work=9e8, gap=0.005)  # without a time limit: about 15 s, on a large swarm
+_PATIENCE = Patience(work=5e8, gap=0.005)  # without a time limit: about 8 s, on a large swarm
 
 
 @dataclass(frozen=True, eq=False)

@@ -90,17 +90,17 @@ class Exchanges:
             served[head[tail == helper]] |= entry[helper] != _ABSENT
         for helper in helpers:
             children, feeding = head[tail == helper], problem.arcs[head == helper]
+            feeding = feeding[np.argsort(-problem.width[feeding], kind="stable")]
             can_feed = (entry[problem.tail[feeding]] != _ABSENT) & (entry[helper] == _ABSENT)
             copies = ((entry[children] >= 0) * np.where(served[children], 0.5, 1.0)).sum(axis=0)
-            gain, idle = (copies - 1) * can_feed.any(axis=0), left[len(problem.tail) + 2 * helper]
+            gain, slots = (copies - 1) * can_feed.any(axis=0), left[len(problem.tail) + 2 * helper]
             for tree in np.argsort(-gain, kind="stable"):
-                if gain[tree] < 1 or idle < 2:
+                if gain[tree] < 1 or slots < 2:
                     break
-                ways = feeding[can_feed[:, tree]]
-                entry[helper, tree] = arc = ways[tree % len(ways)]
+                entry[helper, tree] = arc = feeding[can_feed[:, tree].argmax()]
                 drawn = problem.drawn[arc] >= 0
                 left[problem.drawn[arc, drawn]] -= problem.amounts[arc, drawn]
-                served[children, tree], idle, joined = True, idle - gain[tree], True
+                served[children, tree], slots, joined = True, slots - gain[tree], True
         return joined
 
 

@@ -27,9 +27,9 @@ _AFTERWARDS = 0.15  # of the time limit, for all that
 _ALWAYS_AFFORDABLE = 16  # symbols, which take less time than the first trees did
 _MOST_HOPS = 256  # of a symbol, on average, up to which a session may have all its max_streams
 _TURN = 2.0  # times an even share of the time that is left, since most sessions need far less
-# Receivers × arcs, from which coding takes minutes, since each receiver's paths are paired and
-# decoded. Trees then do, if they keep this share of the target.
-_LARGE, _NEAR_ENOUGH = 200_000, 0.9
+# Receivers, and receivers × arcs, from which coding takes minutes, since each receiver's paths are
+# paired and decoded. Trees then do, if they keep this share of the target.
+_MANY, _LARGE, _NEAR_ENOUGH = 50, 100_000, 0.9
 # The share of the running traffic that streams may move beyond what the flows do: a little or,
 # failing that, a quarter.
 _MAY_MOVE = (0.25, 0.02)
@@ -109,7 +109,7 @@ def _by_trees(search: TreeSearch, mix: Mix, options: PlanOptions) -> Streams | N
     size, are_optimal = search.problem.flow_values, bool(mix) and only_trees(mix)
     if uncoded(options.method) or (are_optimal and size > SMALL):
         return search.streams(*search.best())
-    if size > _LARGE:
+    if size > _LARGE and len(search.problem.sessions[0].receivers) >= _MANY:
         granularity, trees = search.best()
         is_near = granularity.share >= _NEAR_ENOUGH * options.efficiency
         return search.streams(granularity, trees) if is_near else None

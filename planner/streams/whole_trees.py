@@ -1,9 +1,9 @@
 """Rounding a session to whole trees, so that every stream is a plain copy.
 
-Trees are taken from the session's mix, or laid along its flow, or else greedily. Where they overfill
-a channel, `exchanges` makes room. In an overlay, and where it is cheap, there is also negotiated
-congestion, as wires are laid on a chip: trees on a channel that is too full are laid again, and the
-channel costs more from then on. So those that have another way take it.
+Trees are taken from the session's mix, or laid along its flow, or else greedily. Where they
+overfill a channel, `exchanges` makes room. What is left is settled by negotiated congestion, as
+wires are laid on a chip: trees on a channel that is too full are laid again, and the channel costs
+more from then on. So those that have another way take it.
 """
 
 import math
@@ -225,27 +225,33 @@ class TreeSearch(StreamSearch[Trees]):
             if stalled >= _PATIENCE or self.spent >= self._effort:
                 break
             self._cost += _HISTORY_COST * (self._left < 0) @ problem.arc_usage
-            crowded = (tree for tree in +self._laid if self._overflow(tree))
             if lays_again:
+                crowded = (tree for tree in +self._laid if self._overflow(tree))
                 for tree in islice(crowded, _MOVES + _MOVES_A_SLOT * int(overflow)):
                     while self._laid[tree] and self._overflow(tree) and self._move(tree):
                         pass
-            elif 2 * overflow <= np.floor(self._left[self.task.price > 0].clip(0)).sum():
-                for tree in islice(crowded, _MOVES + int(overflow)):
-                    self._divert(tree)
+            elif overflow <= self._laid.total():  # with more, there is no room anywhere
+                self._divert()
             else:
                 break
         return False
 
-    def _divert(self, tree: Column) -> None:
-        """Lay again just the branches that are on channels which are too full."""
+    def _divert(self) -> None:
+        """Lay again just those branches that are on a full channel, in the trees that have most.
+
+        A swarm with relays keeps 2% more for it, and whole trees would take too long there.
+        """
         assert self._grower
-        cost = self._cost.copy()
-        cost[tree.arcs] *= _THROUGH_A_HELPER
-        cost += _SURCHARGE * (self._left < 0) @ self.problem.arc_usage
-        self._add(tree, -1)
-        self._add(self._grower.grow(tree.delivery, self._deliveries[tree.delivery], cost), 1)
-        self.spent += self._a_tree
+        for channel in np.flatnonzero(self._left < 0):
+            barred = _SURCHARGE * (self.problem.drawn == channel).any(axis=1)
+            for tree in sorted(+self._laid, key=lambda tree: -barred[tree.arcs].sum()):
+                if self._left[channel] >= 0:
+                    break
+                cost, number = self._cost.copy(), tree.delivery
+                cost[tree.arcs] *= _THROUGH_A_HELPER
+                self._add(tree, -1)
+                self._add(self._grower.grow(number, self._deliveries[number], cost + barred), 1)
+                self.spent += self._a_tree
 
     def _move(self, tree: Column) -> bool:
         """Lay a tree again. Says whether it now adds nothing to the overflow."""

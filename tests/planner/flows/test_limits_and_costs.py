@@ -2,7 +2,6 @@ import json
 from dataclasses import replace
 from itertools import combinations
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,14 +9,9 @@ from hypothesis import strategies as st
 import planner
 import sim
 from planner import InputError, Link, Network, NodeLimit, PlanOptions, Session
-from planner.flows.demand import Demand
-from planner.flows.problem import pose
-from planner.flows.rates import highest_rates
-from planner.flows.rerouting import load_of, reroute
-from planner.flows.weights import arc_weights
 from planner.plan import plan_from_dict
 from tests.planner.flows.oracle import conditioned_problem, least_sum, weight_of, weighted_rates
-from tests.support import ROOT, assert_fits, assert_valid_flows, assert_valid_streams
+from tests.support import ROOT, assert_valid_flows, assert_valid_streams
 
 LIMITS = ROOT / "tests" / "limits"
 SHARED = ROOT.parent / "shared" / "limits"
@@ -165,10 +159,7 @@ def test_a_missing_cost_is_named():
 @settings(max_examples=8)
 @given(seeds)
 def test_rerouting_never_spends_a_limit_twice(seed):
+    """The literal program gives no trees, so its flows are rounded as coded ones, and rerouted."""
     network, sessions = conditioned_problem(seed, nodes=20, most_sessions=1)
-    rates = highest_rates(pose(network, sessions), "literal")
-    routes, (session,) = rates.routes, sessions
-    demands, unit = [Demand(routes, session, np.array(session.fractions))], rates.rates
-    cost = arc_weights(network, "cost") @ routes.spread
-    for flows in reroute(routes, cost, demands, rates.allocation / unit, unit, [1, 0.1, 0.01]):
-        assert_fits(network, [routes.arc_load(load_of(flows)[0] * unit)])
+    options = PlanOptions(formulation="literal", minimise="cost", bandwidth="any")
+    assert_valid_streams(planner.make_plan(network, sessions, options, stop_after="streams"))
