@@ -28,6 +28,7 @@ class SessionPlan:
         each bit/s more on it.
     limit_prices: the same for the nodes' limits, by the node and `upload`, `download` or `air`.
     weakest: the receiver that could get no more even alone; None where competition sets the rate.
+    tied: the other receivers that could get no more than the weakest.
     unreachable: the receivers that are cut off, and so left out.
     load: the bit/s on each arc, before rounding.
     uncoded_rate: the best rate of the uncoded method, where one was asked for.
@@ -60,6 +61,7 @@ class SessionPlan:
     broken: str | None = None
     is_bound: bool = False
     forwarding: Forwarding | None = None
+    tied: tuple[str, ...] = ()
 
     @property
     def gain(self) -> float | None:

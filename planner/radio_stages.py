@@ -10,9 +10,9 @@ from typing import get_args
 
 from planner.codes.code import Rlnc
 from planner.common.errors import InputError
+from planner.common.watch import Watch
 from planner.decisions import SessionPlan
 from planner.fields.field import Field
-from planner.flows.watch import Watch
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions, Stage

@@ -12,8 +12,8 @@ from typing import get_args
 
 from planner.common.errors import InputError, require, require_choice
 from planner.common.values import each_of, instance_of, optional
+from planner.common.watch import Progress, Watch
 from planner.decisions import SessionPlan
-from planner.flows.watch import Progress, Watch
 from planner.network.network import Network
 from planner.network.reading import as_network
 from planner.network.session import Session
@@ -30,6 +30,8 @@ _DEFAULTS = PlanOptions()
 # Each stage's share of the time that is left. Rounding leaves some for the codes and the output.
 _TURNS = {"rate": 0.65, "flows": 0.25, "streams": 0.55}
 _UNCODED_TURNS = _TURNS | {"rate": 0.3, "flows": 0.7}  # where it is the flows that set the rates
+_MOST_FOR_TIES, _MOST_TIES = 30_000, 12  # links × receivers, and solves: about a second in all
+_WIDER, _RISEN = 1.001, 1e-6  # too little to reach a cut that is not tight; more than solvers err
 
 
 def make_plan(
@@ -99,6 +101,39 @@ def round_streams(plan: Plan, options: PlanOptions | None = None) -> Plan:
 def assign_codes(plan: Plan, options: PlanOptions | None = None) -> Plan:
     """Assign each session a linear code by `options.method`."""
     return _resumed(plan, "code", options)
+
+
+def tied_limits(plan: Plan) -> dict[str, list[str] | None]:
+    """By session, the links and limits that must widen with its bottleneck for the rate to rise.
+
+    All that has a price is widened and the rates are solved again, until they rise. None stands for
+    not knowing: on radios, under a time limit, and on a large network or with very many ties.
+    """
+    network, held = plan.network, [each for each in plan.sessions if each.limits(plan.network)]
+    size = len(network.links) * sum(len(each.session.receivers) for each in plan.sessions)
+    ties: dict[str, list[str] | None] = {each.session.name: None for each in held}
+    if network.has_radios or plan.options.time_limit or plan.rate_gap or size > _MOST_FOR_TIES:
+        return ties
+    named = {each.session.name: dict(each.limits(network)) for each in held}
+    links, limits, stuck = [*network.links], {**network.node_limits}, held
+    for _ in range(_MOST_TIES if held else 0):
+        for link in {link for each in stuck for link in each.prices}:
+            links[link] = replace(links[link], capacity=links[link].capacity * _WIDER)
+        for node, side in {limit for each in stuck for limit in each.limit_prices}:
+            limits[node] = replace(limits[node], **{side: getattr(limits[node], side) * _WIDER})
+        widened = replace(network, links=tuple(links), node_limits=limits)
+        again = find_rates(widened, [each.session for each in plan.sessions], plan.options)
+        stuck = []
+        for old in (each for each in held if ties[each.session.name] is None):
+            new, own = again.session(old.session.name), named[old.session.name]
+            if new.optimal_rate > old.optimal_rate * (1 + _RISEN):
+                ties[old.session.name] = [*own][len(old.limits(network)) :]
+            else:
+                own |= new.limits(network)
+                stuck.append(new)
+        if not stuck:
+            break
+    return ties
 
 
 def _without_programs(

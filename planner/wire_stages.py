@@ -9,12 +9,14 @@ import numpy as np
 
 from planner.baselines.costs import uncoded_costs
 from planner.codes.assignment import assign_code
+from planner.common.errors import InputError
 from planner.common.units import significant
+from planner.common.watch import OutOfTime, Watch
 from planner.decisions import SessionPlan
 from planner.flows.bandwidth import frugal_flows
 from planner.flows.packing import flows_without_coding, trees_if_optimal
+from planner.flows.problem import pose
 from planner.flows.routes import first_routes
-from planner.flows.watch import Watch
 from planner.flows.weights import require_costs
 from planner.network.costs import cost_per_gb, has_costs
 from planner.network.network import Network
@@ -27,8 +29,10 @@ from planner.reserved.shortfalls import rate_shortfalls, rounding_shortfalls
 from planner.reserved.staying import least_moved
 from planner.streams.latency import arc_latencies
 from planner.streams.least_coding.fewest import fewest_coding_nodes
-from planner.streams.rounding import round_flows
-from planner.streams.streams import NO_STREAMS
+from planner.streams.rounding import round_flows, trees_in_haste
+from planner.streams.streams import NO_STREAMS, Streams
+
+_GRACE = 0.5  # seconds past the time limit for the codes, so that a small one is never given up
 
 
 def rates_stage(
@@ -128,16 +132,36 @@ def codes_stage(plan: Plan, watch: Watch) -> Plan:
     started, watch = time.perf_counter(), watch.begin("Assigning codes", 0.9, 1.0)
     options, kept = plan.options, plan.solution.reserved.kept if plan.solution else ()
     streams = [each.streams or NO_STREAMS for each in plan.sessions]
-    latency = arc_latencies(plan.network, streams, options.packet_size)
-
-    def with_code(number: int, each: SessionPlan) -> SessionPlan:
-        if not (each.streams and each.streams.symbols) or each.session.name in kept:
-            return each
+    latency, sessions = arc_latencies(plan.network, streams, options.packet_size), [*plan.sessions]
+    watch, warnings = replace(watch, deadline=watch.deadline + _GRACE), []
+    for number, each in enumerate(sessions):
+        if not streams[number].symbols or (name := each.session.name) in kept:
+            continue
         watch.tell("", number / len(streams))
-        rng = np.random.default_rng([options.seed, zlib.crc32(each.session.name.encode())])
-        return replace(each, code=assign_code(plan.network, each.streams, latency, options, rng))
+        rng = np.random.default_rng([options.seed, zlib.crc32(name.encode())])
+        try:
+            code = assign_code(plan.network, streams[number], latency, options, rng, watch=watch)
+        except OutOfTime:
+            each = each.with_streams(plan.network, trees := _as_trees(plan, sessions, each))
+            code = assign_code(plan.network, trees, latency, options, rng)
+            warnings.append(
+                f"Time ran out for the code of session {name!r}, so it has plain trees, which keep "
+                f"{trees.rate / each.optimal_rate:.2%} of its optimum. Raise planning.time_limit."
+            )
+        sessions[number] = replace(each, code=code)
+    return _advanced(plan, "code", started, sessions, warnings)
 
-    return _advanced(plan, "code", started, map(with_code, range(len(streams)), plan.sessions), [])
+
+def _as_trees(plan: Plan, sessions: Sequence[SessionPlan], late: SessionPlan) -> Streams:
+    """Streams that need no code, on what the other sessions leave."""
+    if late.session.paths:
+        raise InputError(
+            f"planning.time_limit ran out, at {plan.options.time_limit:g} s, while the paths of "
+            f"session {late.session.name!r} were given a code. Raise it, or remove the paths."
+        )
+    others = [each.carried for each in sessions if each is not late]
+    problem = pose(plan.network, [late.session], reserved=others, headroom=plan.options.headroom)
+    return trees_in_haste(problem, late.planned_rate or 0.0, plan.options)
 
 
 def _advanced(

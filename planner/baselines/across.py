@@ -7,10 +7,10 @@ from typing import Any
 from planner.common.errors import InputError, require
 from planner.common.units import significant
 from planner.common.values import as_time, each_of, instance_of
+from planner.common.watch import Watch
 from planner.flows.problem import pose
 from planner.flows.rates import highest_rates
 from planner.flows.sparsest_cut import Demand, sparsest_cut
-from planner.flows.watch import Watch
 from planner.network.network import Network
 from planner.network.reach import Reach
 from planner.network.reading import as_network

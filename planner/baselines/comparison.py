@@ -10,13 +10,13 @@ from planner.baselines.strength import steiner_strength
 from planner.common.errors import InputError, require
 from planner.common.units import significant
 from planner.common.values import as_flag, as_time, instance_of
+from planner.common.watch import Watch
 from planner.flows.bandwidth import Flows, frugal_flows
-from planner.flows.ceilings import rate_ceilings
+from planner.flows.bounds import rate_ceilings
 from planner.flows.packing import flows_without_coding
 from planner.flows.problem import Problem, pose
 from planner.flows.rates import Rates, highest_rates
 from planner.flows.routes import Routes
-from planner.flows.watch import Watch
 from planner.network.network import Network
 from planner.network.reach import Reach
 from planner.network.reading import as_network

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from planner.flows.watch import Watch
+from planner.common.watch import Watch
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import Fairness, PlanOptions

@@ -17,6 +17,7 @@ import numpy as np
 from planner.codes.junctions import Junctions, common_step
 from planner.codes.lif import FieldTooSmallError
 from planner.common.arrays import Elements
+from planner.common.watch import UNWATCHED, Watch
 from planner.fields.field import Field, log_tables, multiply
 from planner.fields.matrices import exchange, identity, product, rank, row_reduce, zeros
 from planner.streams.dependencies import Inputs
@@ -25,14 +26,16 @@ from planner.streams.streams import Streams, Term
 _MOST_BINARY_TRIES = 1024
 
 
-def construct(streams: Streams, feeds: Inputs, field: Field) -> list[tuple[Term, ...]]:
+def construct(
+    streams: Streams, feeds: Inputs, field: Field, watch: Watch = UNWATCHED
+) -> list[tuple[Term, ...]]:
     """Choose coefficients for the feeds, whose lags must leave no cycle."""
     inputs = [tuple(terms) for terms in feeds]
     equations = _Equations(streams, inputs, field)
-    if not equations.junctions.count or (equations.cyclic and equations.sums_suffice()):
+    if not equations.junctions.count or (equations.cyclic and equations.sums_suffice(watch)):
         return inputs
-    duals = [equations.own_duals(receiver) for receiver in streams.paths]
-    for column, number in enumerate(equations.junctions.numbers):
+    duals = [equations.own_duals(receiver) for receiver in watch.each(streams.paths)]
+    for column, number in enumerate(watch.each(equations.junctions.numbers)):
         tests = np.array([each[column] for each in duals])
         if (chosen := equations.choose(column, tests)) is None:
             raise FieldTooSmallError("convolutional", field, len(streams.paths))
@@ -60,7 +63,7 @@ class _Equations:
             row[self.junctions.column(term)] ^= self._value(term)
         return row
 
-    def sums_suffice(self) -> bool:
+    def sums_suffice(self, watch: Watch) -> bool:
         """Whether every receiver can decode if each junction just adds its feeds."""
         count, symbols = self.junctions.count, len(self._streams.symbols)
         numbers = enumerate(self.junctions.numbers)
@@ -68,7 +71,7 @@ class _Equations:
         if len(row_reduce(self.large, rows, count)) < count:
             return False
         kernels = np.vstack([rows[:, count:], identity(symbols)])
-        arrivals = map(self._streams.arrivals, self._streams.paths)
+        arrivals = map(self._streams.arrivals, watch.each(self._streams.paths))
         return all(
             rank(self.large, kernels[[*map(self.junctions.column, own)]]) == symbols
             for own in arrivals

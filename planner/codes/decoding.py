@@ -8,6 +8,7 @@ from planner.codes.decoder import Decoder, combinations
 from planner.codes.state_decoder import state_decoder
 from planner.codes.system import LinearSystem
 from planner.codes.transfer import Kernels, decoding_delay
+from planner.common.watch import UNWATCHED, Watch
 from planner.fields.field import Field
 from planner.fields.matrices import identity, row_reduce
 from planner.fields.polynomials import LANE, valuation
@@ -17,7 +18,7 @@ from planner.streams.streams import Streams, Term
 
 
 def find_decoders(
-    field: Field, streams: Streams, inputs: Inputs, or_states: bool = True
+    field: Field, streams: Streams, inputs: Inputs, or_states: bool = True, watch: Watch = UNWATCHED
 ) -> dict[str, Decoder | None]:
     """A decoder for each receiver, or None where its arrivals do not determine the symbols.
 
@@ -29,13 +30,13 @@ def find_decoders(
     lags = {term.lag for terms in inputs for term in terms if term.lag}
     if len(lags) > 1:  # the state would hold every packet on the way round the loops
         try:
-            return _filter_decoders(field, streams, inputs)
+            return _filter_decoders(field, streams, inputs, watch)
         except TooMuchWorkError:
             if not or_states:
                 raise
     system = LinearSystem(field, streams, inputs)
     decoder = state_decoder if lags else scalar_decoder
-    return {node: decoder(system, streams.arrivals(node)) for node in streams.paths}
+    return {node: decoder(system, streams.arrivals(node)) for node in watch.each(streams.paths)}
 
 
 def scalar_decoder(system: LinearSystem, arrivals: Sequence[Term]) -> Decoder | None:
@@ -58,11 +59,13 @@ def scalar_decoder(system: LinearSystem, arrivals: Sequence[Term]) -> Decoder | 
     return Decoder(tuple(found[symbol] for symbol in range(system.symbols)))
 
 
-def _filter_decoders(field: Field, streams: Streams, inputs: Inputs) -> dict[str, Decoder | None]:
+def _filter_decoders(
+    field: Field, streams: Streams, inputs: Inputs, watch: Watch
+) -> dict[str, Decoder | None]:
     """Decoders that apply D^L × the inverse of the transfer matrix, as recursive filters."""
     kernels = Kernels(field, streams, inputs)
     decoders: dict[str, Decoder | None] = dict.fromkeys(streams.paths)
-    for node in streams.paths:
+    for node in watch.each(streams.paths):
         arrivals = streams.arrivals(node)
         if inverse := kernels.inverse(arrivals)[1]:
             unmixings = [(decoding_delay([row]), row) for row in inverse]

@@ -11,6 +11,7 @@ import numpy as np
 from planner.codes.junctions import Junctions, has_cycle
 from planner.common.arrays import Elements
 from planner.common.errors import InputError
+from planner.common.watch import UNWATCHED, Watch
 from planner.fields.field import Field, multiply
 from planner.fields.matrices import exchange, identity, product, zeros
 from planner.streams.dependencies import example_cycle, stream_order
@@ -32,7 +33,7 @@ class FieldTooSmallError(InputError):
         )
 
 
-def lif(streams: Streams, field: Field) -> list[tuple[Term, ...]]:
+def lif(streams: Streams, field: Field, watch: Watch = UNWATCHED) -> list[tuple[Term, ...]]:
     """Assign a code in the order of the dependencies, with plain copies wherever they do."""
     size, inputs = len(streams.symbols), list(streams.feeds)
     junctions = Junctions(size, inputs)  # a copy moves every frontier without changing it
@@ -48,6 +49,7 @@ def lif(streams: Streams, field: Field) -> list[tuple[Term, ...]]:
     for stream in stream_order(streams.feeds):
         if len(feeds := inputs[stream]) == 1:
             continue
+        watch.require_time()
         offered = vectors[[junctions.column(term) for term in feeds]]
         tests = np.array([duals[position] for duals, position in users[stream]])
         coefficients = _avoiding_zeros(field, product(field, offered, tests.T))

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from planner.common.arrays import Floats
+from planner.common.watch import UNWATCHED, OutOfTime, Watch
 from planner.flows.cutting import Allocation, CutSearch, Medium, Patience
 from planner.flows.prices.columns import Mix, as_allocation, only_trees
 from planner.flows.prices.generation import ColumnGeneration, StoppingRule
@@ -19,7 +20,6 @@ from planner.flows.prices.pricing import Pricer
 from planner.flows.rates import SECONDS_TO_STATE, SMALL, Rates
 from planner.flows.routes import Routes, first_routes
 from planner.flows.running import Moving
-from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 from planner.flows.weights import arc_weights
 from planner.options import Bandwidth, Minimise
 

@@ -1,20 +1,23 @@
-"""Proven bounds that need no linear program, for networks and timelines too large to solve.
+"""Proven bounds that need no linear program: for its scale, and for what is too large to solve.
 
 Each comes from a cut. All that a receiver gets crosses every cut between it and the source. And
 each bit that any receiver takes in was sent by some host, over some link into that receiver.
 """
 
 from collections.abc import Collection, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from planner.common.arrays import Floats, Ints
-from planner.flows.graph import digraph, max_flows
+from planner.flows.graph import Digraph, digraph, max_flows
+from planner.flows.problem import Problem
 from planner.network.network import Network
 from planner.network.session import Session
 
+_TIED = 1e-9  # the share by which equal flows may differ
 _FLOW_WORK = 20_000_000  # arcs × maximum flows: about a second. Later bounds use simpler cuts.
 
 
@@ -48,14 +51,7 @@ class Cuts:
         for node, limit in network.node_limits.items():
             both = limit.upload, limit.download
             self._limits[:, index[node]] = [np.inf if rate is None else rate for rate in both]
-        # For maximum flows, a node has an exit and an entrance, whose arcs hold its limits.
-        nodes = np.arange(self._size)
-        exits, entrances = nodes + self._size, nodes + 2 * self._size
-        self._split = digraph(
-            3 * self._size,
-            np.concatenate([exits[self._tail], nodes, entrances]),
-            np.concatenate([entrances[self._head], exits, nodes]),
-        )
+        self._split = _split(self._size, self._tail, self._head)
         self._work = _FLOW_WORK
         self.set_capacities(capacities_of(network))
 
@@ -152,6 +148,36 @@ class Cuts:
             beyond = beyond[beyond < self._size]  # which its cut holds back too
             ceilings[beyond] = np.minimum(ceilings[beyond], flow)
         return ceilings
+
+
+def _split(size: int, tail: Ints, head: Ints) -> Digraph:
+    """The arcs run from exits to entrances. After them come each node's upload, then download."""
+    nodes, exits, entrances = np.arange(3 * size).reshape(3, size)
+    tails, heads = [exits[tail], nodes, entrances], [entrances[head], exits, nodes]
+    return digraph(3 * size, np.concatenate(tails), np.concatenate(heads))
+
+
+def rate_ceilings(problem: Problem) -> tuple[Floats, tuple[tuple[str, ...], ...]]:
+    """For each session, the rate that its weakest receivers could get alone, and all of those."""
+    arcs, size = problem.arcs, len(problem.network.nodes)
+    tail, head, width = problem.tail[arcs], problem.head[arcs], problem.width[arcs]
+    inflow, limits = np.bincount(head, width, size), problem.capacity[len(problem.tail) :]
+    graph = (_split if len(limits) else digraph)(size, tail, head)
+    limits = np.where(limits > 0, limits, width.sum())  # one of 0 has closed its arcs already
+    width = np.concatenate([width, limits[::2], limits[1::2]])
+
+    def ceiling(session: Session) -> tuple[float, tuple[str, ...]]:
+        receivers, least = problem.indices(session.receivers), np.inf
+        alone = np.full(len(receivers), np.inf)
+        for source, share in zip(problem.indices(session.sources), session.fractions, strict=True):
+            for at in np.flatnonzero(receivers != source):
+                enough = min(least * share * (1 + 2 * _TIED), inflow[receivers[at]])
+                (flow,), *_ = max_flows(graph, width, source, receivers[at : at + 1], enough)
+                alone[at], least = min(alone[at], flow / share), min(least, flow / share)
+        return float(least), tuple(compress(session.receivers, alone <= least * (1 + _TIED)))
+
+    rates, weakest = zip(*map(ceiling, problem.sessions), strict=True)
+    return np.array(rates), weakest
 
 
 def capacities_of(network: Network) -> Floats:

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats, Ints
+from planner.common.watch import Watch
 from planner.flows.fairness import Goal, Outcome
 from planner.flows.routes import Routes, with_useful_routes
 from planner.flows.running import Moving
 from planner.flows.solver import solve_surely, state_goal
-from planner.flows.watch import Watch
 from planner.network.session import Session
 
 _NEARLY_ALL = 1 - 2e-8  # of the optimal rates, which the solver could call infeasible in full

@@ -16,12 +16,12 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats
+from planner.common.watch import OutOfTime, Watch
 from planner.flows.cuts import SHORT, Cut, Demand, Separator, Sides, cut_rows
 from planner.flows.fairness import Goal, Outcome
 from planner.flows.program import LEEWAY, TINY, WORTHWHILE, Program
 from planner.flows.routes import Routes
 from planner.flows.turns import NO_RADIOS, Contention, Senders
-from planner.flows.watch import OutOfTime, Watch
 
 EXACT = 1e-7  # a gap that counts as none
 _STEP = 0.3  # from the incumbent towards the master's optimum; from 0.2 to 0.5 does about as well

@@ -14,8 +14,9 @@ import numpy as np
 
 from planner.common.arrays import Floats
 from planner.common.errors import InputError
+from planner.common.watch import OutOfTime, Watch
 from planner.flows.bandwidth import Flows, frugal_flows
-from planner.flows.ceilings import rate_ceilings
+from planner.flows.bounds import rate_ceilings
 from planner.flows.fairness import Goal, share_fairly
 from planner.flows.prices.columns import (
     CODED,
@@ -37,7 +38,6 @@ from planner.flows.rates import SMALL, Rates
 from planner.flows.routes import Routes
 from planner.flows.running import Earlier, Moving
 from planner.flows.steiner import cheapest_tree
-from planner.flows.watch import OutOfTime, Watch
 from planner.flows.weights import arc_weights
 from planner.options import Minimise, Uncoded
 

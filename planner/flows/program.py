@@ -15,10 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats, Ints
+from planner.common.watch import UNWATCHED, Watch
 from planner.flows.fairness import Goal
 from planner.flows.simplex import BasicSolution, Simplex
 from planner.flows.turns import Contention, Senders, membership
-from planner.flows.watch import UNWATCHED, Watch
 
 TINY = 1e-12
 WORTHWHILE = 1e-9  # a column must gain more than the solver's tolerance

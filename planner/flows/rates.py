@@ -11,7 +11,8 @@ import numpy as np
 
 from planner.common.arrays import Floats
 from planner.common.units import significant
-from planner.flows.ceilings import rate_ceilings
+from planner.common.watch import UNWATCHED, OutOfTime, Watch
+from planner.flows.bounds import rate_ceilings
 from planner.flows.cuts import Sides
 from planner.flows.cutting import CutSearch, Medium, Patience
 from planner.flows.fairness import Goal, Outcome, share_fairly
@@ -22,7 +23,6 @@ from planner.flows.prices.pricing import Pricer
 from planner.flows.problem import Problem
 from planner.flows.routes import Routes, first_routes, with_useful_routes
 from planner.flows.running import Earlier
-from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 from planner.network.loads import SIDES, Limit
 from planner.options import Formulation
 
@@ -44,8 +44,8 @@ class Rates:
     """The optimal rate of each session of a problem, in bit/s.
 
     `allocation` (sessions × routes) carries them all. `prices` (sessions × channels) is the most
-    that a session gains from each bit/s more that a channel delivers. `weakest` is the receiver
-    that could get no more even if it were alone, or None where competition sets the rate.
+    that a session gains from each bit/s more that a channel delivers. `weakest` has the receivers
+    that could get no more even if they were alone: none where competition sets the rate.
     `cuts` and `mixes` hold what the method found for each session, and are otherwise empty.
     `gap` is the share by which the rates may fall short, where time ran out.
     `earlier` holds the last plan's traffic, from which the next stage starts too.
@@ -55,7 +55,7 @@ class Rates:
     rates: Floats
     allocation: Floats
     prices: Floats
-    weakest: tuple[str | None, ...] = ()
+    weakest: tuple[tuple[str, ...], ...] = ()
     cuts: Sides = ()
     mixes: tuple[Mix, ...] = ()
     gap: float = 0.0
@@ -133,7 +133,7 @@ def highest_rates(
     # Twelve digits drop the solver's noise, so that 2 Mbit/s does not print as 1999999.9999.
     rates = np.array([significant(rate, 12) for rate in found.rates])
     alone = rates >= ceilings * (1 - 1e-7)
-    weakest = tuple(node if held else None for node, held in zip(receivers, alone, strict=True))
+    weakest = tuple(nodes if held else () for nodes, held in zip(receivers, alone, strict=True))
     return replace(found, rates=rates, weakest=weakest, earlier=earlier or {})
 
 

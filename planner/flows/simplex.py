@@ -8,7 +8,7 @@ from scipy import sparse
 
 from planner.common.arrays import Floats, Ints
 from planner.common.errors import InputError
-from planner.flows.watch import UNWATCHED, OutOfTime, Watch
+from planner.common.watch import UNWATCHED, OutOfTime, Watch
 
 _PIVOTS = 2_000  # between looks at Ctrl-C; a count, so that results repeat
 # More runs than these, and so many pivots for each row and column, mean that the method circles.

@@ -6,9 +6,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from planner.common.watch import UNWATCHED, OutOfTime, Watch
 from planner.flows.fairness import Goal
 from planner.flows.simplex import RETRIES, TOLERANCES, solver_failure
-from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 
 
 def state_goal(goal: Goal) -> tuple[cp.Variable, cp.Maximize, cp.Constraint]:

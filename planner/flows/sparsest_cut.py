@@ -13,8 +13,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 from planner.common.arrays import Floats, Ints, Mask
+from planner.common.watch import Watch
 from planner.flows.problem import Problem
-from planner.flows.watch import Watch
 
 _TOLERANCE = 1e-7  # the share by which one ratio must be below another to count
 _SCALE = 1000  # of the objective, so that the solver's absolute tolerances are small beside it

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats, Ints
+from planner.common.watch import Watch
 from planner.flows.graph import Digraph
 from planner.flows.prices.exact_trees import cheapest_tree_below, steps_for
-from planner.flows.watch import Watch
 
 _SUBSET_STEPS = 2e8  # what the dynamic program may spend; past that, an integer program does it
 _EASY_STEPS = 4e7  # about a tenth of a second

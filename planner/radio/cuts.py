@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from planner.common.arrays import Floats, Mask
+from planner.common.watch import Watch
 from planner.flows.cuts import SHORT, Cut, Separator, Trial
-from planner.flows.watch import Watch
 from planner.network.network import Network
 from planner.radio.augmenting import augment
 from planner.radio.hypergraph import Hypergraph

@@ -17,12 +17,12 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.errors import InputError
+from planner.common.watch import Watch
 from planner.flows.cutting import Allocation
 from planner.flows.fairness import Goal, Outcome
 from planner.flows.program import TINY
 from planner.flows.solver import solve_surely, state_goal
 from planner.flows.turns import Senders, membership
-from planner.flows.watch import Watch
 from planner.radio.hypergraph import Hyperarcs, Hypergraph
 
 _MOST_SETS = 200_000  # of listeners over all the receivers, and again of senders

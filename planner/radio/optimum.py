@@ -11,6 +11,7 @@ from scipy import sparse
 
 from planner.common.arrays import Floats
 from planner.common.units import significant
+from planner.common.watch import OutOfTime, Watch
 from planner.flows import problem as wires
 from planner.flows.cutting import EXACT, CutSearch, Medium, Patience
 from planner.flows.fairness import share_fairly
@@ -18,7 +19,6 @@ from planner.flows.packing import pack_trees
 from planner.flows.prices.columns import channel_use
 from planner.flows.program import Program
 from planner.flows.turns import Senders
-from planner.flows.watch import OutOfTime, Watch
 from planner.network.network import Network
 from planner.network.node_limits import NodeLimit
 from planner.network.session import Session

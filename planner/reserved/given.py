@@ -15,11 +15,11 @@ from planner.codes.written.writing import write_lines
 from planner.common.code_lines import as_code_lines
 from planner.common.errors import InputError, require
 from planner.common.units import format_rate
+from planner.common.watch import Watch
 from planner.decisions import Decisions, SessionPlan
 from planner.fields.field import Field
 from planner.fields.rational import RationalFunction, TooMuchWorkError
 from planner.fields.spans import Budget
-from planner.flows.watch import Watch
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions

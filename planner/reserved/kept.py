@@ -8,9 +8,9 @@ import numpy as np
 from planner.codes.assignment import assign_code
 from planner.codes.code import Code, Rlnc
 from planner.common.errors import InputError
+from planner.common.watch import OutOfTime, Watch
 from planner.decisions import Decisions, SessionPlan
 from planner.flows.problem import pose
-from planner.flows.watch import Watch
 from planner.flows.weights import arc_weights
 from planner.network.network import Network
 from planner.network.session import Session
@@ -103,9 +103,10 @@ def _code(
         if not code.lacking_rank:
             return code
     latency = arc_latencies(network, [*others, streams], options.packet_size)
+    rng, watch = np.random.default_rng(options.seed), Watch.started(options.time_limit)
     try:
-        return assign_code(network, streams, latency, options, np.random.default_rng(options.seed))
-    except InputError:  # such as a new cycle under `lif`; other flows may do better
+        return assign_code(network, streams, latency, options, rng, watch=watch)
+    except (InputError, OutOfTime):  # such as a new cycle under `lif`; other flows may do better
         return None
 
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.common.units import significant
+from planner.common.watch import UNWATCHED, Watch
 from planner.decisions import SessionPlan
 from planner.flows.problem import Problem, pose
 from planner.flows.rates import Rates, highest_rates
 from planner.flows.running import Earlier
-from planner.flows.watch import UNWATCHED, Watch
 from planner.network.loads import Load
 from planner.network.network import Network
 from planner.network.session import Session
@@ -138,6 +138,7 @@ def _rate_plans(
                 optimal_rate=float(rates.rates[index]),
                 prices=rates.link_prices(index),
                 limit_prices=rates.limit_prices(index),
-                weakest=rates.weakest[index],
+                weakest=next(iter(rates.weakest[index]), None),
+                tied=rates.weakest[index][1:],
             )
     return plans

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from planner.common.watch import Watch
 from planner.flows.bandwidth import Flows
-from planner.flows.watch import Watch
 from planner.options import PlanOptions
 from planner.reserved.grafting import Graft
 from planner.reserved.room import Room

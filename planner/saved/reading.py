@@ -56,6 +56,7 @@ class _Session(Part):
     optimal_bps: NonNegativeFloat
     bottleneck: list[_Price]
     weakest: str | None
+    tied: tuple[str, ...] = ()
     unreachable: tuple[str, ...]
     uncoded_bps: NonNegativeFloat | None = None
     cost_per_gb: NonNegativeFloat | None = None
@@ -159,6 +160,7 @@ def _session(network: Network, saved: _Session, stage: Stage) -> SessionPlan:
         moved=saved.moved,
         broken=saved.broken,
         forwarding=forwarding,
+        tied=saved.tied,
     )
 
 

@@ -77,6 +77,8 @@ def _describe_session(network: Network, plan: SessionPlan) -> Document:
         "weakest": plan.weakest,
         "unreachable": [*plan.unreachable],
     }
+    if plan.tied:
+        document["tied"] = [*plan.tied]
     if session.rate is not None:
         document["asked_bps"] = session.rate
     if session.paths:

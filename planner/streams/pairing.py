@@ -10,9 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from planner.common.arrays import Floats, Ints
+from planner.common.watch import Watch
 from planner.flows.graph import ArcCosts, cheapest_flow, digraph
 from planner.flows.routes import Routes
-from planner.flows.watch import Watch
 from planner.streams.streams import Path, Stream, Streams
 
 _ORDERS = 4  # of the receivers, tried while cycles remain
@@ -36,10 +36,7 @@ def pair_paths(
     shortest_first = np.argsort(flows @ routes.hops, kind="stable")
     for order in _orders(shortest_first):
         pairing = _Pairing(routes, routes.problem.indices(symbols), flows.max(axis=0))
-        chains = {}
-        for index in order.tolist():
-            watch.require_time()
-            chains[index] = pairing.add(nodes[index], flows[index] > 0)
+        chains = {n: pairing.add(nodes[n], flows[n] > 0) for n in watch.each(order.tolist())}
         if not pairing.cyclic:
             break
     used = sorted({carrier for each in chains.values() for chain in each for carrier in chain[1:]})

@@ -11,12 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from planner.common.arrays import Floats
+from planner.common.watch import UNWATCHED, OutOfTime, Watch
 from planner.flows.bandwidth import Flows
 from planner.flows.prices.columns import Mix, arc_use, as_allocation, channel_use, only_trees
 from planner.flows.prices.growth import TreeGrower
+from planner.flows.problem import Problem
 from planner.flows.rates import SMALL, is_textbook
 from planner.flows.routes import Routes
-from planner.flows.watch import UNWATCHED, OutOfTime, Watch
 from planner.options import PlanOptions, uncoded
 from planner.streams.search import Task, Tolerance
 from planner.streams.streams import NO_STREAMS, Streams
@@ -76,6 +77,14 @@ def round_flows(flows: Flows, options: PlanOptions, watch: Watch = UNWATCHED) ->
         taken = Routes(problem, tuple(streams.route_load))
         spare += use - taken.usage @ np.array([*streams.route_load.values()])
     return rounded
+
+
+def trees_in_haste(problem: Problem, rate: float, options: PlanOptions) -> Streams:
+    """Whole trees for up to this rate of a problem's one session, with no flow and no search."""
+    idle, hops = np.zeros(len(problem.capacity)), np.ones(len(problem.tail))
+    aims = options.efficiency, options.max_streams, (), UNWATCHED
+    task = Task(problem, rate, idle, idle, 0 * hops, hops, *aims)
+    return TreeSearch(task, {}, TreeGrower(problem), apart=False).in_haste()
 
 
 def _affordable(flows: Flows, number: int, options: PlanOptions) -> int:

@@ -16,8 +16,8 @@ import numpy as np
 
 from planner.common.arrays import Floats, Ints
 from planner.common.limits import MAX_STREAMS
+from planner.common.watch import OutOfTime, Watch
 from planner.flows.problem import Problem
-from planner.flows.watch import OutOfTime, Watch
 from planner.network.session import Session
 from planner.streams.streams import Streams
 

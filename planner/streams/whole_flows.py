@@ -121,8 +121,7 @@ class FlowSearch(StreamSearch[Floats]):
         flows = np.zeros((len(demand.receivers), len(routes)))
         for again in range(_PASSES):
             earlier, later = np.zeros(len(routes)), np.maximum.accumulate(flows[:0:-1])[::-1]
-            for index, receiver in enumerate(demand.receivers.tolist()):
-                self.task.watch.require_time()
+            for index, receiver in enumerate(self.task.watch.each(demand.receivers.tolist())):
                 shared = np.maximum(earlier, later[index] if index < len(later) else 0)
                 room = self._room(load, shared, granularity.size) if again else allocation
                 used = shared if again else np.maximum(shared, self._rounded_up(granularity))

@@ -153,7 +153,7 @@ class TreeSearch(StreamSearch[Trees]):
         self._owed, self._due = np.zeros(len(by_arc)), np.zeros(len(network.nodes))
         # Greedy trees are half as deep, but where losses differ or relays help they keep 3% less.
         is_even = self.problem.whole_slots and self.problem.all_broadcast
-        is_greedy = self._mix or self.problem.hosts is not None or is_even
+        is_greedy = self._mix or self.problem.hosts is not None or is_even or not timed
         lay = self._grown if is_greedy else self._along_the_flow
         uploads = [upload_channel(network, network.nodes[each.root]) for each in self._deliveries]
         if network.node_limits:

@@ -1,5 +1,7 @@
 """Rates, their limits, and flows."""
 
+from collections.abc import Sequence
+
 from planner.common.errors import counted, some_of
 from planner.common.units import format_rate
 from planner.decisions import SessionPlan
@@ -29,6 +31,8 @@ def _cause(plan: Plan, session: SessionPlan) -> str:
         return (
             f"the {sides} limit{'s' if len(session.limit_prices) > 1 else ''} of {some_of(nodes)}"
         )
+    if session.weakest and session.tied:
+        return f"the paths to {some_of([session.weakest, *session.tied])}, which tie"
     if session.weakest:
         return f"the paths to {session.weakest}"
     return "competition among " + (
@@ -47,6 +51,14 @@ def worth(network: Network, session: SessionPlan) -> str:
     place = "a radio or a wire" if network.has_radios else place
     limits = bottleneck(network, session)
     return f" A bit/s more on {place} adds at most: {limits}." if limits else ""
+
+
+def ties(tied: Sequence[str] | None) -> str:
+    """What must widen with the bottleneck, after a space; empty where nothing need."""
+    if tied is None:
+        return " Other cuts may tie with this one, and would have to widen too."
+    advice = f" Other cuts tie with this one. To raise the rate, also widen: {some_of(tied, 24)}."
+    return advice if tied else ""
 
 
 def cost(session: SessionPlan) -> str:

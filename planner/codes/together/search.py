@@ -9,6 +9,8 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
 from typing import NamedTuple
 
 from pysat.solvers import Cadical195
@@ -21,11 +23,11 @@ from planner.codes.together.routing import route
 from planner.codes.together.slots import Bundle, Kernels, as_network
 from planner.codes.written.reading import Carrier, WrittenCode
 from planner.common.errors import InputError, counted, some_of
+from planner.common.watch import Watch
 from planner.fields.field import Field
 from planner.fields.rational import RationalFunction
 from planner.flows.problem import pose
 from planner.flows.sparsest_cut import Demand, sparsest_cut
-from planner.flows.watch import Watch
 from planner.network.session import Session
 from planner.network.symbols import symbols_of
 
@@ -116,15 +118,27 @@ class Search:
             return kernels_in_use(found.code) if found.code else None
         circuit = Circuit(field, deadline := time.monotonic() + seconds)
         formula = Formula(circuit, self._bundles, self._sessions, self._symbols)
-        with Cadical195() as solver:
-            solver.configure({"phase": 0})  # coefficients start at 0, which gives sparse codes
-            solver.append_formula(circuit.clauses)
-            while time.monotonic() < deadline and conflicts > 0:
-                solver.conf_budget(_CONFLICTS_A_LOOK)
-                conflicts -= _CONFLICTS_A_LOOK
-                if (satisfied := solver.solve_limited()) is not None:
-                    return formula.solution(set(solver.get_model())) if satisfied else None
-        raise TimeoutError
+        # On the main thread, pysat would take over Ctrl-C for good, and crash on the second.
+        stop = Event()
+        with ThreadPoolExecutor(1) as worker:
+            try:
+                model = worker.submit(_satisfied, circuit, conflicts, deadline, stop).result()
+            finally:
+                stop.set()
+        return None if model is None else formula.solution(model)
+
+
+def _satisfied(circuit: Circuit, conflicts: float, deadline: float, stop: Event) -> set[int] | None:
+    """The true literals, None if there is no solution, or `TimeoutError`."""
+    with Cadical195() as solver:
+        solver.configure({"phase": 0})  # coefficients start at 0, which gives sparse codes
+        solver.append_formula(circuit.clauses)
+        while time.monotonic() < deadline and conflicts > 0 and not stop.is_set():
+            solver.conf_budget(_CONFLICTS_A_LOOK)
+            conflicts -= _CONFLICTS_A_LOOK
+            if (satisfied := solver.solve_limited()) is not None:
+                return set(solver.get_model()) if satisfied else None
+    raise TimeoutError
 
 
 def default_fields(sessions: Sequence[Session]) -> range:

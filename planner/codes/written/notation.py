@@ -20,6 +20,7 @@ from planner.fields.spans import Budget
 from planner.network.symbols import NAME, RAISED_DIGITS
 
 _TOKEN = re.compile(rf"{NAME.pattern}|[0-9]+|\S")
+_OTHER_BASE = re.compile(r"\b0(x[0-9a-f]+|b[01]+|o[0-7]+)", re.IGNORECASE)
 _SPELLINGS = str.maketrans("−⊕·×" + RAISED_DIGITS, "-+**0123456789")
 _CONSTANT = -1  # the column of a term that has no symbol
 _MOST_DIGITS = 9
@@ -51,6 +52,11 @@ def tokens_of(text: str) -> list[str]:
             f"{limits.MAX_CODE_CHARACTERS:,}. Write a smaller code."
         )
     text = re.sub(f"[{RAISED_DIGITS}]+", r"^\g<0> ", text).translate(_SPELLINGS)
+    if other := _OTHER_BASE.search(text):
+        raise InputError(
+            f"{other[0][:20]} could be a number in another base, or 0 times a symbol. Write "
+            f"coefficients in decimal, such as {int(other[0][:10], 0)}."
+        )
     tokens = _TOKEN.findall(text.replace("**", "^"))
     for token in filter(_is_number, tokens):
         if len(token) > _MOST_DIGITS:

@@ -14,9 +14,9 @@ import numpy as np
 
 from planner.common.arrays import Floats, Ints
 from planner.common.compilation import inline_kernel, tight_kernel
+from planner.common.watch import Watch
 from planner.flows.prices.columns import CODED, Candidate, Column, Mix, channel_use
 from planner.flows.prices.pricing import Pricer
-from planner.flows.watch import Watch
 
 _PASSES = 20  # over the trees in use after each search for new ones, which takes about as long
 _NEARLY = 0.9  # of the highest share in use; at a low steepness, the channels with a price

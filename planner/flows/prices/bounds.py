@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from planner.common.arrays import Floats
+from planner.common.watch import OutOfTime, Watch
 from planner.flows.fairness import Goal
 from planner.flows.prices.columns import Candidate
 from planner.flows.prices.pricing import Pricer
-from planner.flows.watch import OutOfTime, Watch
 
 _KEPT = 4  # of the prices that were tried, for the goals that follow
 

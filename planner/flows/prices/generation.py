@@ -9,12 +9,12 @@ from itertools import chain
 import numpy as np
 
 from planner.common.arrays import Floats
+from planner.common.watch import OutOfTime, Watch
 from planner.flows.fairness import Goal
 from planner.flows.prices.columns import CODED, mix_cost
 from planner.flows.prices.master import Candidate, Master, MasterOptimum
 from planner.flows.prices.pricing import Costs, Pricer
 from planner.flows.running import Moving
-from planner.flows.watch import OutOfTime, Watch
 
 _WORTHWHILE = 2e-9  # the least gain in the scaled objective for which a column is added
 _PIVOTS_A_ROUND = 250  # a master that takes more gets fewer rounds

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from planner.common.arrays import Floats
+from planner.common.watch import OutOfTime, Watch
 from planner.flows.fairness import Goal
 from planner.flows.prices.balancing import Balancer
 from planner.flows.prices.bounds import RateBounds
@@ -16,7 +17,6 @@ from planner.flows.prices.columns import Candidate, only_trees
 from planner.flows.prices.generation import ColumnGeneration, Effort
 from planner.flows.prices.master import MasterOptimum
 from planner.flows.prices.pricing import Pricer
-from planner.flows.watch import OutOfTime, Watch
 
 _LABORIOUS = 1_500  # pivots, after which balancing the trees costs less than more rounds do
 _CROWDED = 300  # channels that are nearly full, whose master takes a second or so a round

@@ -14,13 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats
+from planner.common.watch import UNWATCHED, Watch
 from planner.flows.fairness import Goal, Outcome
 from planner.flows.prices.columns import CODED, Candidate, Column, Delivery, Mix
 from planner.flows.problem import Problem
 from planner.flows.program import LEEWAY, Program
 from planner.flows.running import Moving
 from planner.flows.turns import Senders
-from planner.flows.watch import UNWATCHED, Watch
 
 # Idle columns would pile up for as long as a search lasts. Those nearly in use soon come back.
 _SPARE_COLUMNS, _COLUMNS_FOR_EACH_USED = 100, 3

@@ -11,6 +11,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from planner.common.arrays import Floats, Ints
+from planner.common.watch import Watch
 from planner.flows.prices.columns import (
     CODED,
     Candidate,
@@ -26,7 +27,6 @@ from planner.flows.prices.subproblem import Subproblem
 from planner.flows.problem import Problem
 from planner.flows.routes import Routes, cheapest_routes, first_routes
 from planner.flows.running import Earlier
-from planner.flows.watch import Watch
 
 Costs = Sequence[Floats]  # of the arcs, for each session
 # Few sessions get several trees each in a round, since solving the master costs more than a tree.

@@ -5,13 +5,13 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from planner.common.arrays import Floats, Ints
+from planner.common.watch import Watch
 from planner.flows.cuts import Demand
 from planner.flows.graph import NEARLY_FREE, ArcCosts
 from planner.flows.prices.ascent import ascend
 from planner.flows.prices.columns import CODED, Column, Delivery
 from planner.flows.routes import Routes
 from planner.flows.simplex import Simplex
-from planner.flows.watch import Watch
 from planner.network.session import Session
 
 

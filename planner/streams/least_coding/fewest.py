@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from planner.common.arrays import Floats
+from planner.common.watch import UNWATCHED, Watch
 from planner.flows.routes import Routes
-from planner.flows.watch import UNWATCHED, Watch
 from planner.streams.dependencies import find_cycle
 from planner.streams.least_coding.greedy import free_nodes
 from planner.streams.least_coding.slots import Chains, Slots, feeds_of

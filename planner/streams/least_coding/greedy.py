@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from planner.common.watch import Watch
 from planner.flows.graph import ArcCosts, cheapest_flow, digraph
-from planner.flows.watch import Watch
 from planner.streams.least_coding.slots import Chains, Slots, feeds_of, traced
 
 _ORDERS = 6  # in which the receivers at one node are tried

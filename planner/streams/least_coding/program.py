@@ -16,8 +16,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from planner.common.arrays import Ints
+from planner.common.watch import Watch
 from planner.flows.solver import solve
-from planner.flows.watch import Watch
 from planner.streams.least_coding.slots import Chains, Slots, traced
 
 _MOST_BRANCHES = 2000  # not a time, so that one input gives one plan

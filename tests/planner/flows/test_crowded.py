@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import planner
 from planner import PlanOptions
+from planner.common.watch import UNWATCHED
 from planner.flows.fairness import Goal
 from planner.flows.prices.balancing import Balancer
 from planner.flows.prices.bounds import RateBounds
@@ -19,7 +20,6 @@ from planner.flows.prices.exact_trees import cheapest_tree_below
 from planner.flows.prices.pricing import Pricer
 from planner.flows.problem import pose
 from planner.flows.routes import Routes, first_routes
-from planner.flows.watch import UNWATCHED
 from planner.reserved.shortfalls import rate_shortfalls
 from tests.planner.flows.oracle import conditioned_problem, weighted_rates
 from tests.support import assert_fits, assert_valid_streams, random_network
@@ -88,7 +88,7 @@ def test_time_may_run_out_at_any_step(seed, looks, options):
         network = replace(network, hosts=())
     with pytest.MonkeyPatch.context() as patch:
         ticks = count()
-        patch.setattr("planner.flows.watch.monotonic", lambda: next(ticks))
+        patch.setattr("planner.common.watch.monotonic", lambda: next(ticks))
         patch.setattr("planner.flows.prices.highest._LABORIOUS", seed % 2 * 1000)
         plan = planner.make_plan(network, sessions, PlanOptions(time_limit=looks, **options))
     assert_valid_streams(plan)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from time import monotonic
+from typing import TypeVar
 
+Step = TypeVar("Step")
 Progress = Callable[[str, float], None]
 
 
@@ -42,6 +44,12 @@ class Watch:
         """Raise `OutOfTime` unless more than so many seconds are left."""
         if self.seconds_left <= seconds:
             raise OutOfTime
+
+    def each(self, steps: Iterable[Step]) -> Iterator[Step]:
+        """The steps one by one, or `OutOfTime`."""
+        for step in steps:
+            self.require_time()
+            yield step
 
     def part(self, share: float) -> Watch:
         """A watch that runs out once this share of the time that is left has passed."""
