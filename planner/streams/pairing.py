@@ -15,10 +15,7 @@ from planner.flows.graph import ArcCosts, cheapest_flow, digraph
 from planner.flows.routes import Routes
 from planner.streams.streams import Path, Stream, Streams
 
-_ORDERS = 4  # of the receivers, tried while cycles remain
-_DETOURS = 8  # tried by one receiver, each avoiding the streams that closed a cycle
 _COST_OF_CODING = 20  # in hops
-_COST_OF_CYCLE = 1000  # more than any coding, since a cycle needs memory too
 _COST_OF_NEW_STREAM = 2.0  # a hop on one that is in use costs 1, so that receivers share them
 _COST_OF_LEAVING = 0.25  # a chain that exists; a little, so that it is followed among equals
 
@@ -33,12 +30,9 @@ def pair_paths(
 ) -> Streams:
     """Build the streams for whole, acyclic flows (receivers × routes)."""
     nodes = routes.problem.indices(receivers).tolist()
-    shortest_first = np.argsort(flows @ routes.hops, kind="stable")
-    for order in _orders(shortest_first):
-        pairing = _Pairing(routes, routes.problem.indices(symbols), flows.max(axis=0))
-        chains = {n: pairing.add(nodes[n], flows[n] > 0) for n in watch.each(order.tolist())}
-        if not pairing.cyclic:
-            break
+    shortest_first = watch.each(np.argsort(flows @ routes.hops, kind="stable").tolist())
+    pairing = _Pairing(routes, routes.problem.indices(symbols), flows.max(axis=0))
+    chains = {index: pairing.add(nodes[index], flows[index] > 0) for index in shortest_first}
     used = sorted({carrier for each in chains.values() for chain in each for carrier in chain[1:]})
     number = {carrier: index for index, carrier in enumerate(used)}
     network = routes.problem.network
@@ -50,11 +44,6 @@ def pair_paths(
         for index, receiver in enumerate(receivers)
     }
     return Streams(stream_rate, symbols, tuple(by_route[r] for r in pairing.route[used]), paths)
-
-
-def _orders(first: Ints) -> list[Ints]:
-    rng = np.random.default_rng(0)  # a fixed list of alternatives, not a random choice
-    return [first, first[::-1], *(rng.permutation(first) for _ in range(_ORDERS - 2))]
 
 
 class _Pairing:
@@ -69,21 +58,12 @@ class _Pairing:
         self.head = np.concatenate([symbols, routes.head[streams]])
         self.fed = np.zeros(len(self.route), dtype=bool)
         self.followers: list[list[int]] = [[] for _ in self.route]
-        self.cyclic = False
 
     def add(self, receiver: int, allowed: np.ndarray) -> list[Path]:
         """Lay a receiver's paths on the allowed routes, each as a symbol and then streams."""
         carriers = np.flatnonzero((self.route < 0) | allowed[self.route])
-        penalty = _COST_OF_CODING * self.fed.astype(float)
-        for remaining in reversed(range(1 if self.cyclic else _DETOURS)):
-            following, leaving, entering = self._cheapest_use(receiver, carriers, penalty)
-            added, closing = self._join(leaving, entering)
-            if not closing or not remaining:
-                break
-            for before, _ in reversed(added):
-                self.followers[before].pop()
-            penalty[closing] += _COST_OF_CYCLE
-        self.cyclic |= bool(closing)
+        following, leaving, entering = self._cheapest_use(receiver, carriers)
+        added = self._join(leaving, entering)
         self.fed[[after for _, after in added]] = True
         following.update(added)
         chains = [[symbol] for symbol in range(self.symbols)]
@@ -93,7 +73,7 @@ class _Pairing:
         return [tuple(chain) for chain in chains]
 
     def _cheapest_use(
-        self, receiver: int, carriers: Ints, penalty: Floats
+        self, receiver: int, carriers: Ints
     ) -> tuple[dict[int, int], list[int], list[int]]:
         """Choose the carriers by a cheapest flow, in which a dependency that exists is free.
 
@@ -115,8 +95,9 @@ class _Pairing:
             np.concatenate([start, at_head, end, start[inside[after]]]),
         )
         hop = np.where(self.fed[carriers], 1.0, _COST_OF_NEW_STREAM)
+        mixing = _COST_OF_CODING * self.fed[carriers]
         cost = np.concatenate(
-            [penalty[carriers], np.full(len(carriers), _COST_OF_LEAVING), hop, np.zeros(len(known))]
+            [mixing, np.full(len(carriers), _COST_OF_LEAVING), hop, np.zeros(len(known))]
         )
         costs = ArcCosts(np.ones(len(cost)), np.zeros(len(cost)), cost, cost)
         sink = 2 * len(carriers) + int(np.searchsorted(places, receiver))
@@ -127,34 +108,19 @@ class _Pairing:
         following = dict(zip(before[followed].tolist(), after[followed].tolist(), strict=True))
         return following, carriers[left].tolist(), carriers[entered & ~is_symbol].tolist()
 
-    def _join(
-        self, leaving: list[int], entering: list[int]
-    ) -> tuple[list[tuple[int, int]], list[int]]:
-        """Pair the carriers at each node. Gives the new dependencies, and the streams on cycles."""
-        waiting = defaultdict(list)
+    def _join(self, leaving: list[int], entering: list[int]) -> list[tuple[int, int]]:
+        """Pair the carriers at each node, with no cycle if possible. Gives the new dependencies."""
+        waiting, added = defaultdict(list), []
         for carrier in leaving:
             waiting[self.head[carrier]].append(carrier)
-        added: list[tuple[int, int]] = []
-        closing = []
         # Streams that others already depend on have the least choice, so they choose first.
         for after in sorted(entering, key=lambda carrier: not self.fed[carrier]):
             choices, downstream = waiting[self.tail[after]], self._downstream(after)
             before = next((carrier for carrier in choices if carrier not in downstream), choices[0])
             choices.remove(before)
-            if before in downstream:
-                closing += [after, *self._entries_between(after, before, added)]
             self.followers[before].append(after)
             added.append((before, after))
-        return added, closing
-
-    def _entries_between(self, first: int, last: int, added: list[tuple[int, int]]) -> list[int]:
-        """The used streams that this receiver entered anew on the way from `first` to `last`."""
-        reach = self._downstream(first)
-        return [
-            after
-            for before, after in added
-            if self.fed[after] and before in reach and last in self._downstream(after)
-        ]
+        return added
 
     def _downstream(self, carrier: int) -> set[int]:
         seen, stack = {carrier}, [carrier]

@@ -10,7 +10,6 @@ import math
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
@@ -49,8 +48,7 @@ _THROUGH_A_HELPER = 0.01  # of an arc's cost, so that a way through one beats th
 _MOST_OWED = 2.0  # streams, either way, since an arc may never get its part
 _UNDUE = 20.0  # for a relay out of its turn, which would take a slot and pass on too few copies
 _PATIENCE = 4  # rounds without less overflow, after which more streams are the cheaper remedy
-_MOST_ROUNDS = 40  # likewise, where the overflow falls only slowly
-_MOVES, _MOVES_A_SLOT = 12, 2  # trees that a round lays again; more would mostly undo one another
+_FEW_SLOTS = 12  # an overflow that is worth negotiating however few the trees are
 
 
 class TreeSearch(StreamSearch[Trees]):
@@ -63,7 +61,8 @@ class TreeSearch(StreamSearch[Trees]):
         super().__init__(task)
         self._deliveries = deliveries(self.problem, self.problem.sessions[0], apart)
         self._mix, self._grower, self._failed_at = mix, grower, 0
-        self._effort = _EFFORT if mix and only_trees(mix) else math.inf
+        self._fits_by_itself = bool(mix) and only_trees(mix)
+        self._effort = _EFFORT if self._fits_by_itself else math.inf
 
     def fit(self, granularity: Granularity) -> Trees | None:
         """So many trees for each delivery as its source has symbols, if they can be found."""
@@ -81,7 +80,7 @@ class TreeSearch(StreamSearch[Trees]):
 
     def in_haste(self) -> Streams:
         """Trees with no search, as fast as they fit. That may be far from the optimum."""
-        fits_by_itself, task = self._effort < math.inf, self.task
+        fits_by_itself, task = self._fits_by_itself, self.task
         most = task.max_streams if fits_by_itself else min(task.max_streams, _IN_HASTE)
         granularity = task.granularity(most, task.efficiency)
         needs = self._from_mix(granularity)
@@ -211,10 +210,9 @@ class TreeSearch(StreamSearch[Trees]):
     def _settled(self) -> bool:
         """Make room until the trees fit, if they can be made to."""
         problem, least, stalled = self.problem, np.inf, 0
-        lays_again = problem.hosts is not None or problem.flow_values <= SMALL
-        for _ in range(_MOST_ROUNDS):
+        while True:
             self.task.watch.require_time()
-            if problem.hosts is None:
+            if problem.hosts is None and ((self._left < 0).any() or not self._mix):
                 self.spent += self._laid.total() ** 2 * self._a_tree / _TREES_A_TREE
                 relieved = self._exchanges.relieved(self._laid, self._deliveries, self._left)
                 self._left += channel_use(problem, self._laid) - channel_use(problem, relieved)
@@ -222,24 +220,23 @@ class TreeSearch(StreamSearch[Trees]):
             if not (overflow := -np.floor(self._left[self._left < 0]).sum()):
                 return True
             least, stalled = min(least, overflow), 0 if overflow < least else stalled + 1
-            if stalled >= _PATIENCE or self.spent >= self._effort:
-                break
+            if stalled >= _PATIENCE or self.spent >= self._effort or not self._is_near(overflow):
+                return False
             self._cost += _HISTORY_COST * (self._left < 0) @ problem.arc_usage
-            if lays_again:
-                crowded = (tree for tree in +self._laid if self._overflow(tree))
-                for tree in islice(crowded, _MOVES + _MOVES_A_SLOT * int(overflow)):
-                    while self._laid[tree] and self._overflow(tree) and self._move(tree):
-                        pass
-            elif overflow <= self._laid.total():  # with more, there is no room anywhere
-                self._divert()
-            else:
-                break
-        return False
+            self._divert()
+
+    def _is_near(self, overflow: float) -> bool:
+        """Whether laying trees again is likely to be quicker than trying more streams."""
+        if self.problem.hosts is None:  # where exchanges have left little waste
+            is_large = self._fits_by_itself and self.problem.flow_values > SMALL
+            if is_large or self.task.price @ np.floor(self._left) < 0:
+                return False
+        return overflow <= _FEW_SLOTS + self._laid.total()
 
     def _divert(self) -> None:
         """Lay again just those branches that are on a full channel, in the trees that have most.
 
-        A swarm with relays keeps 2% more for it, and whole trees would take too long there.
+        A swarm with relays keeps 2% more for it, and an overlay needs a sixth fewer streams.
         """
         assert self._grower
         for channel in np.flatnonzero(self._left < 0):
@@ -253,14 +250,6 @@ class TreeSearch(StreamSearch[Trees]):
                 self._add(self._grower.grow(number, self._deliveries[number], cost + barred), 1)
                 self.spent += self._a_tree
 
-    def _move(self, tree: Column) -> bool:
-        """Lay a tree again. Says whether it now adds nothing to the overflow."""
-        self._add(tree, -1)
-        other = self._grown(tree.delivery)
-        before = self._overflow(other)
-        self._add(other, 1)
-        return self._overflow(other) <= before
-
     def _add(self, tree: Column, count: int) -> None:
         self._laid[tree] += count
         self._left[tree.channels] -= count * tree.amounts
@@ -268,7 +257,3 @@ class TreeSearch(StreamSearch[Trees]):
     def _room_for(self, tree: Column) -> float:
         """The copies of a tree that would still fit."""
         return float((self._left[tree.channels] / tree.amounts).min())
-
-    def _overflow(self, tree: Column) -> float:
-        """The whole slots that are missing on a tree's channels."""
-        return float(-np.floor(np.minimum(self._left[tree.channels], 0)).sum())

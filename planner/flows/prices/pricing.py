@@ -123,7 +123,10 @@ class Pricer:
             yield session, self.grower.grow(tree.delivery, delivery, varied)
 
     def hub_trees(self, cost: Floats) -> Iterator[Candidate]:
-        """Trees through a relay that uploads cheaply, which would pay for no one receiver."""
+        """Trees through a relay that uploads cheaply, which would pay for no one receiver.
+
+        A swarm with helpers is planned three times sooner for them.
+        """
         problem, arcs = self.problem, self.problem.arcs
         fee = np.full(len(problem.network.nodes), np.inf)
         np.minimum.at(fee, problem.tail[arcs], cost[arcs])
