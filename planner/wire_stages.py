@@ -17,18 +17,16 @@ from planner.flows.bandwidth import frugal_flows
 from planner.flows.packing import flows_without_coding, trees_if_optimal
 from planner.flows.problem import pose
 from planner.flows.routes import first_routes
-from planner.flows.weights import require_costs
+from planner.flows.running import require_costs
 from planner.network.costs import cost_per_gb, has_costs
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions, Stage, uncoded
 from planner.plan import Plan, Solution
-from planner.reserved.earlier import Before
+from planner.reserved.earlier import Before, least_moved
 from planner.reserved.sharing import share_around
 from planner.reserved.shortfalls import rate_shortfalls, rounding_shortfalls
-from planner.reserved.staying import least_moved
 from planner.streams.latency import arc_latencies
-from planner.streams.least_coding.fewest import fewest_coding_nodes
 from planner.streams.rounding import round_flows, trees_in_haste
 from planner.streams.streams import NO_STREAMS, Streams
 
@@ -112,6 +110,8 @@ def streams_stage(plan: Plan, watch: Watch) -> Plan:
         if plan.solution.before:
             found = least_moved(flows, found, plan.solution.before.streams, options, watch)
         if options.minimise == "coding":
+            from planner.streams.least_coding import fewest_coding_nodes  # and cvxpy, slowly
+
             fewest = fewest_coding_nodes(first_routes(flows.routes.problem), found, watch)
             found = [streams for streams, _ in fewest]
             proven = {name: is_proven for name, (_, is_proven) in zip(names, fewest, strict=True)}

@@ -12,8 +12,8 @@ from planner.common.watch import UNWATCHED, Watch
 from planner.flows.graph import cheapest_paths, path_to
 from planner.flows.prices.pricing import Pricer
 from planner.flows.problem import Problem
+from planner.flows.running import arc_costs
 from planner.flows.steiner import cheapest_tree_if_easy
-from planner.flows.weights import arc_costs
 from planner.network.costs import UncodedCosts
 
 

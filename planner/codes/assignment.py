@@ -6,14 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from planner.codes.checks import as_inputs
-from planner.codes.code import Code, Rlnc
+from planner.codes.code import Code, Rlnc, as_inputs
 from planner.codes.constructed import construct
 from planner.codes.decoding import find_decoders
 from planner.codes.junctions import has_cycle
 from planner.codes.lif import FieldTooSmallError, lif
-from planner.codes.memory import lagged_feeds, restart_period, stream_spans, survival_chance
-from planner.codes.retiming import spread_lags
+from planner.codes.memory import (
+    lagged_feeds,
+    restart_period,
+    spread_lags,
+    stream_spans,
+    survival_chance,
+)
 from planner.codes.search import search_field
 from planner.common.errors import InputError
 from planner.common.watch import UNWATCHED, Watch

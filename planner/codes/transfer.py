@@ -6,8 +6,14 @@ from dataclasses import dataclass
 from planner.codes.junctions import Junctions, common_step
 from planner.fields.field import Field
 from planner.fields.polynomials import monomial
-from planner.fields.rational import Eliminator, RationalFunction, Row, TooMuchWorkError
-from planner.fields.spans import Budget, CausalSpan
+from planner.fields.rational import (
+    Budget,
+    CausalSpan,
+    Eliminator,
+    RationalFunction,
+    Row,
+    TooMuchWorkError,
+)
 from planner.streams.dependencies import Inputs
 from planner.streams.streams import Streams, Term
 

@@ -14,13 +14,11 @@ from planner.common.arrays import Floats
 from planner.common.watch import UNWATCHED, OutOfTime, Watch
 from planner.flows.cutting import Allocation, CutSearch, Medium, Patience
 from planner.flows.prices.columns import Mix, as_allocation, only_trees
-from planner.flows.prices.generation import ColumnGeneration, StoppingRule
-from planner.flows.prices.master import MasterOptimum
+from planner.flows.prices.master import ColumnGeneration, MasterOptimum, StoppingRule
 from planner.flows.prices.pricing import Pricer
 from planner.flows.rates import SECONDS_TO_STATE, SMALL, Rates
 from planner.flows.routes import Routes, first_routes
-from planner.flows.running import Moving
-from planner.flows.weights import arc_weights
+from planner.flows.running import Moving, arc_weights
 from planner.options import Bandwidth, Minimise
 
 # Sizes are in receivers × arcs. Cost and delay were asked for by name, and get more effort.
@@ -33,7 +31,7 @@ _WHEN_NAMED = StoppingRule(4 * _MOST_ROUNDS, 10 * _EXACT_WHEN_NAMED)  # about a 
 _SLOW_GAIN = 3e-4  # a round, as a share of the cost
 _ARCS_SEARCHED = 4_000_000  # over all the sessions and rounds
 _CLOSED = 1e-6  # a gap that counts as none
-_DUST = 1e-7  # of a rate: the programs hold rates a fifth of this below their optimum
+_DUST = 1e-7  # of a rate: five times what the programs leave spare, and so may send astray
 _NOT_WORTH_CODING = 2e-3  # a saving, as a share of the cost
 
 Quality = Literal["least", "near-least", "any"]

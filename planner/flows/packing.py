@@ -27,18 +27,16 @@ from planner.flows.prices.columns import (
     as_allocation,
     only_trees,
 )
-from planner.flows.prices.generation import StoppingRule
 from planner.flows.prices.growth import TreeGrower, tree_within
 from planner.flows.prices.highest import RateSearch
-from planner.flows.prices.master import Master, MasterOptimum
+from planner.flows.prices.master import Master, MasterOptimum, StoppingRule
 from planner.flows.prices.pricing import Pricer
 from planner.flows.prices.subproblem import Subproblem
 from planner.flows.problem import Problem
 from planner.flows.rates import SMALL, Rates
 from planner.flows.routes import Routes
-from planner.flows.running import Earlier, Moving
+from planner.flows.running import Earlier, Moving, arc_weights
 from planner.flows.steiner import cheapest_tree
-from planner.flows.weights import arc_weights
 from planner.options import Minimise, Uncoded
 
 _FRUGAL = StoppingRule(rounds=60, exact_variables=0)  # the bandwidth is a side figure here

@@ -17,8 +17,8 @@ from planner.flows.cuts import Sides
 from planner.flows.cutting import CutSearch, Medium, Patience
 from planner.flows.fairness import Goal, Outcome, share_fairly
 from planner.flows.prices.columns import Mix, as_allocation
-from planner.flows.prices.generation import Effort
 from planner.flows.prices.highest import RateSearch
+from planner.flows.prices.master import Effort
 from planner.flows.prices.pricing import Pricer
 from planner.flows.problem import Problem
 from planner.flows.routes import Routes, first_routes, with_useful_routes
@@ -91,7 +91,7 @@ class Rates:
             self.allocation[kept],
             self.prices[kept],
             tuple(self.weakest[index] for index in kept),
-            tuple(self.cuts[index] for index in kept if self.cuts),
+            tuple(self.cuts[index] for index in kept.tolist() if self.cuts),
             tuple(self.mixes[index] for index in kept if self.mixes),
             self.gap,
             self.earlier,

@@ -8,7 +8,7 @@ import numpy as np
 
 from planner.common.watch import UNWATCHED, OutOfTime, Watch
 from planner.flows.fairness import Goal
-from planner.flows.simplex import RETRIES, TOLERANCES, solver_failure
+from planner.flows.program import RETRIES, TOLERANCES, solver_failure
 
 
 def state_goal(goal: Goal) -> tuple[cp.Variable, cp.Maximize, cp.Constraint]:

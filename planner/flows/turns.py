@@ -25,11 +25,12 @@ def membership(turns: Sequence[Senders], radios: int) -> csc_array:
 class Contention:
     """Finds turns, given the sets of radios of which one sends at a time.
 
-    `air` has each radio's channel, which may be used only during its turns.
+    `air` has each radio's channel, which may be used only during its turns: by default the first.
     """
 
-    def __init__(self, cliques: csr_array, air: Ints) -> None:
-        self._cliques, self.air = cliques.tocsc(), air
+    def __init__(self, cliques: csr_array, air: Ints | None = None) -> None:
+        self._cliques = cliques.tocsc()
+        self.air = np.arange(cliques.shape[1]) if air is None else air
         self._conflicts = csr_array(cliques.T @ cliques + eye_array(cliques.shape[1]))
         self._rng = np.random.default_rng(0)  # a plan does not depend on the seed
 
@@ -99,7 +100,7 @@ class Contention:
         return senders, min(bound, float(price.sum()))
 
 
-NO_RADIOS = Contention(csr_array((0, 0)), np.empty(0, dtype=np.int64))
+NO_RADIOS = Contention(csr_array((0, 0)))
 
 
 @kernel

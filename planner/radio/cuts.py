@@ -10,9 +10,8 @@ from planner.common.arrays import Floats, Mask
 from planner.common.watch import Watch
 from planner.flows.cuts import SHORT, Cut, Separator, Trial
 from planner.network.network import Network
-from planner.radio.augmenting import augment
+from planner.radio.augmenting import Flow, augment, crossing, empty_flow, least_sent, widen
 from planner.radio.hypergraph import Hypergraph
-from planner.radio.polymatroid import Flow, crossing, empty_flow, least_sent, widen
 
 _TRACE = 1e-11  # of the rate: what rounding leaves of a flow that was taken back
 _NESTED = 12  # cuts for one receiver in one round, each beyond the last

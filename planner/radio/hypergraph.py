@@ -12,7 +12,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from planner.common.arrays import Floats, Ints
-from planner.flows.turns import Contention
 from planner.network.air import Air
 from planner.network.network import Network
 from planner.network.reach import adjacency, reached
@@ -76,10 +75,6 @@ class Hypergraph:
     def asked(self) -> Floats:
         """The most that each session wants."""
         return np.array([session.rate or np.inf for session in self.sessions])
-
-    def contention(self, air: Ints | None = None) -> Contention:
-        """A search for turns, where the radios' `air` is these channels, or the graph's own."""
-        return Contention(self.cliques, np.arange(len(self.radios)) if air is None else air)
 
     def indices(self, nodes: Sequence[str]) -> Ints:
         """The nodes' positions in the network."""

@@ -22,7 +22,7 @@ from planner.flows.cutting import Allocation
 from planner.flows.fairness import Goal, Outcome
 from planner.flows.program import TINY
 from planner.flows.solver import solve_surely, state_goal
-from planner.flows.turns import Senders, membership
+from planner.flows.turns import Contention, Senders, membership
 from planner.radio.hypergraph import Hyperarcs, Hypergraph
 
 _MOST_SETS = 200_000  # of listeners over all the receivers, and again of senders
@@ -68,7 +68,7 @@ class LiteralProgram:
             np.maximum(np.asarray(sent.value), 0.0) * goal.scale[:, None],
             {senders: share for senders, share in used if share > TINY},
         )
-        room = graph.contention().room(self.best.turns, len(graph.channels))
+        room = Contention(graph.cliques).room(self.best.turns, len(graph.channels))
         price = capacity.dual_value * goal.unit * room / graph.capacity
         return Outcome(self.best.rates, fairness.dual_value, price)
 

@@ -18,7 +18,7 @@ from planner.flows.fairness import share_fairly
 from planner.flows.packing import pack_trees
 from planner.flows.prices.columns import channel_use
 from planner.flows.program import Program
-from planner.flows.turns import Senders
+from planner.flows.turns import Contention, Senders
 from planner.network.network import Network
 from planner.network.node_limits import NodeLimit
 from planner.network.session import Session
@@ -62,7 +62,9 @@ class RadioOptimum:
         self.graph, self._watch = graph, watch
         patience = _PATIENCE if watch.deadline == math.inf else Patience()
         self._separators = [RadioSeparator(graph, number) for number in range(len(graph.sessions))]
-        medium = Medium(graph.usage.tocsc(), graph.capacity, graph.contention(), self._separators)
+        medium = Medium(
+            graph.usage.tocsc(), graph.capacity, Contention(graph.cliques), self._separators
+        )
         self._search = search = CutSearch(medium, watch, patience)
         found = self._literally() if options.formulation == "literal" else None
         rates, self._prices = found or share_fairly(graph, search.ceilings, search.maximise)
@@ -170,7 +172,9 @@ def _as_wires(graph: Hypergraph) -> wires.Problem:
     drawn, survival = problem.drawn.copy(), np.zeros(len(problem.tail))
     drawn[is_wire & np.isin(drawn[:, 1], air), 1] = -1
     survival[graph.arcs] = problem.survival[graph.arcs]
-    problem = replace(problem, drawn=drawn, survival=survival, contention=graph.contention(air))
+    problem = replace(
+        problem, drawn=drawn, survival=survival, contention=Contention(graph.cliques, air)
+    )
     return replace(problem, sessions=graph.sessions, fairness=graph.fairness)
 
 
@@ -182,7 +186,7 @@ def _timetable(
     A relay that has only just the air that it needs builds a queue, as any server does at full
     load. So each gets slack where there is room for it.
     """
-    radios, contention = len(graph.radios), graph.contention()
+    radios, contention = len(graph.radios), Contention(graph.cliques)
     needed = np.minimum(needed[:radios], contention.room(turns, radios)) * used
     if not len(sending := np.flatnonzero(needed)):
         return []

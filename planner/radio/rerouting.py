@@ -6,10 +6,9 @@ import numpy as np
 
 from planner.network.network import Network
 from planner.network.session import Session
-from planner.radio.augmenting import augment
+from planner.radio.augmenting import augment, crossing, empty_flow
 from planner.radio.cuts import without_cycles
 from planner.radio.hypergraph import Sender, indexed
-from planner.radio.polymatroid import crossing, empty_flow
 
 _TRACE = 1e-9  # of the rate: less is rounding
 

@@ -1,31 +1,46 @@
-"""Where a plan's code is given: by `coding.code`, or by `method: search`."""
+"""Where a plan's code is given: by `coding.code`, or by `method: search`.
+
+Such a code is never replanned, so events may break it.
+"""
 
 import time
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
+
+import numpy as np
 
 from planner.codes.code import Code
+from planner.codes.memory import restart_period, stream_spans
 from planner.codes.together.comparison import FieldSearch, search_below, search_network
 from planner.codes.together.search import Search, default_fields, no_code
 from planner.codes.together.slots import bundles_on
-from planner.codes.written.reading import WrittenCode, read_lines
+from planner.codes.written.assembly import (
+    Derivation,
+    Undecodable,
+    assemble,
+    copies_needed,
+    interleaved,
+)
+from planner.codes.written.reading import Carrier, WrittenCode, read_lines
 from planner.codes.written.writing import write_lines
 from planner.common.code_lines import as_code_lines
-from planner.common.errors import InputError, require
+from planner.common.errors import InputError, counted, require, some_of
+from planner.common.limits import MAX_LAG
 from planner.common.units import format_rate
 from planner.common.watch import Watch
 from planner.decisions import Decisions, SessionPlan
 from planner.fields.field import Field
-from planner.fields.rational import RationalFunction, TooMuchWorkError
-from planner.fields.spans import Budget
+from planner.fields.rational import Budget, RationalFunction, TooMuchWorkError
+from planner.flows.problem import pose
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions
-from planner.reserved.following import follow
+from planner.reserved.grafting import Room
 from planner.reserved.shortfalls import rate_shortfalls
-from planner.reserved.written import realise, with_code
+from planner.streams.latency import arc_latencies
+from planner.streams.streams import NO_STREAMS
 
 AnyPlan = TypeVar("AnyPlan", bound=Decisions)
 _SEARCH_SECONDS = 20.0  # unless planning has a time limit
@@ -139,3 +154,138 @@ def _within_limits() -> Iterator[None]:
             "coding.code: this code takes too long to solve. Use lower powers of D, fewer "
             "denominators, or fewer symbols in each stream."
         ) from None
+
+
+class Coded(NamedTuple):
+    """Each session's code, by its name, and what the user should know of them."""
+
+    codes: dict[str, Code]
+    warnings: list[str]
+
+
+def realise(
+    network: Network, sessions: Sequence[Session], written: WrittenCode, options: PlanOptions
+) -> Coded:
+    """Derive the coefficients and decoders, or explain why the code cannot work."""
+    if (derived := Derivation(written, Budget())).stuck:
+        raise derived.fault()
+    codes, failures = assemble(written, derived, sessions, method_name(options))
+    if failures:
+        raise _cannot_decode(written, failures)
+    rate = stream_rate(network, sessions, written, options)
+    if not rate:
+        raise InputError(
+            "The code's streams can have no rate: a link that they take loses everything, or a "
+            "node on their way has a limit of 0. Lead them another way."
+        )
+    return timed(network, {each.name: codes[each.name] for each in sessions}, rate, options)
+
+
+def method_name(options: PlanOptions) -> str:
+    """What a given code is called in a plan."""
+    return "written" if options.method == "auto" else str(options.method)
+
+
+def stream_rate(
+    network: Network, sessions: Sequence[Session], written: WrittenCode, options: PlanOptions
+) -> float:
+    """The highest rate at which all the streams fit, and no session gets more than it asks for."""
+    room = Room(pose(network, (), headroom=options.headroom))
+    owners = [symbol.session for symbol in written.symbols]
+    asked = [s.rate / owners.count(s.name) for s in sessions if s.rate and s.name in owners]
+    highest = min([room.highest_rate([each.stream for each in written.carriers]), *asked])
+    return highest if highest < np.inf else 0.0
+
+
+def timed(network: Network, codes: Mapping[str, Code], rate: float, options: PlanOptions) -> Coded:
+    """The codes at this rate: interleaved to suit their loops, and restarting to survive loss."""
+    codes = {n: replace(c, streams=replace(c.streams, stream_rate=rate)) for n, c in codes.items()}
+    firsts = {name: code for name, code in codes.items() if 0 in code.streams.own}
+    latency = arc_latencies(network, (c.streams for c in firsts.values()), options.packet_size)
+    repaired = options.method == "sliding-window" and options.feedback != "none"
+    warnings = []
+    for name, first in ((name, code) for name, code in firsts.items() if code.has_memory):
+        names = first.streams.mixed_sessions or (name,)
+        copies = copies_needed(first.inputs, stream_spans(network, first.streams, latency, options))
+        longest = copies * max(term.lag for terms in first.inputs for term in terms)
+        require(longest <= MAX_LAG, "The lag that the loops need", longest, f"at most {MAX_LAG:,}")
+        if copies > 1:
+            codes |= {each: interleaved(codes[each], copies) for each in names}
+            warnings.append(
+                f"The loops of {some_of(names)} take longer than their lags, so {copies:,} copies "
+                f"of the code are interleaved: each D that was written becomes D^{copies}."
+            )
+        slowest = max((codes[each] for each in names), key=lambda code: code.flush)
+        restart = 0 if repaired else restart_period(slowest, network)
+        flush = slowest.flush if len(names) > 1 else 0
+        codes |= {each: replace(codes[each], restart=restart, shared_flush=flush) for each in names}
+    return Coded(codes, warnings)
+
+
+def with_code(network: Network, plan: SessionPlan, code: Code | None) -> SessionPlan:
+    """A session's plan, whose flow is its streams. Its optimum stays that of coding apart."""
+    streams = code.streams if code else NO_STREAMS
+    laid = plan.with_streams(network, streams)
+    cost = laid.planned_cost_per_gb
+    return replace(laid, load=streams.load, cost_per_gb=cost, uncoded_rate=None, code=code)
+
+
+def _cannot_decode(written: WrittenCode, failures: Sequence[Undecodable]) -> InputError:
+    (session, receiver, symbols), *others = failures
+    also = [f"{each.receiver} ({some_of(each.symbols)})" for each in others]
+    return InputError(
+        f"coding.code: the receiver {receiver!r} cannot decode {some_of(symbols)}, of session "
+        f"{session!r}. It has {written.holdings(receiver)}, and no sum of multiples of those gives "
+        f"{symbols[0]} in {written.field}. Send it more, or mix less."
+        + (f" {counted(len(also), 'other receiver')} cannot either: {some_of(also)}." * bool(also))
+    )
+
+
+def follow(
+    network: Network, plans: Sequence[SessionPlan], written: WrittenCode, options: PlanOptions
+) -> tuple[list[SessionPlan], list[str]]:
+    """The sessions' plans under what is left of the code, and warnings.
+
+    A session that has stopped counts as sending zeros. A stream ends if its link is down, or if
+    its node can no longer make it. Each receiver decodes if what still reaches it is enough.
+    """
+    sessions, width = [each.session for each in plans], pose(network, ()).width
+    sending = _without_stopped(written, sessions)
+    down = [each.stream for each in sending.carriers if not width[[*each.stream.arcs]].all()]
+    left = [each for each in sending.carriers if each.stream not in down]
+    rate = stream_rate(network, sessions, replace(sending, carriers=left), options)
+    while (derived := Derivation(replace(sending, carriers=left), Budget())).stuck:
+        left = [each for number, each in enumerate(left) if number in derived.weights]
+    codes, _ = assemble(replace(sending, carriers=left), derived, sessions, method_name(options))
+    heard = {name for code in codes.values() if code.decoders for name in code.streams.names}
+    codes = {name: code for name, code in codes.items() if code.streams.names[0] in heard}
+    codes, warnings = timed(network, codes, rate, options)
+    lost = some_of([*dict.fromkeys(f"{each.tail} → {each.head}" for each in down)])
+    followed = []
+    for plan in plans:
+        name, code = plan.session.name, codes.get(plan.session.name)
+        stranded = [n for n in plan.session.receivers if not code or n not in code.decoders]
+        if all(symbol.session != name for symbol in sending.symbols):
+            cause = "it has no symbols that start at this session's sources"
+        else:
+            cause = f"it has lost {lost}" if down else "too little of it reaches there"
+        broken = (
+            f"the code is broken for {some_of(stranded)}: {cause}. A code that is written by hand "
+            "or searched for is not replanned."
+        )
+        plan = replace(plan, unreachable=tuple(stranded), broken=broken if stranded else None)
+        followed.append(with_code(network, plan, code))
+    return followed, warnings
+
+
+def _without_stopped(written: WrittenCode, sessions: Sequence[Session]) -> WrittenCode:
+    """The code with 0 for each symbol whose source no longer sends."""
+    sources = {(each.name, node) for each in sessions for node in each.sources}
+    kept = [n for n, each in enumerate(written.symbols) if (each.session, each.node) in sources]
+    column = {old: new for new, old in enumerate(kept)}
+    carriers = [
+        Carrier(stream, {column[n]: f for n, f in kernel.items() if n in column}, place)
+        for stream, kernel, place in written.carriers
+        if column.keys() & kernel or (column and not kernel)
+    ]
+    return replace(written, symbols=[written.symbols[n] for n in kept], carriers=carriers)

@@ -11,12 +11,11 @@ from planner.common.errors import InputError
 from planner.common.watch import OutOfTime, Watch
 from planner.decisions import Decisions, SessionPlan
 from planner.flows.problem import pose
-from planner.flows.weights import arc_weights
+from planner.flows.running import arc_weights
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.options import PlanOptions, uncoded
-from planner.reserved.grafting import Graft
-from planner.reserved.room import Room
+from planner.reserved.grafting import Graft, Room
 from planner.reserved.sharing import share_around
 from planner.streams.latency import arc_latencies
 from planner.streams.streams import Streams, Term

@@ -11,7 +11,7 @@ from typing import Annotated, get_args
 from pydantic import Field as Key
 
 from planner.codes.code import Code, Rlnc
-from planner.codes.decoder import Combinations, Decoder
+from planner.codes.decoding import Combinations, Decoder
 from planner.common.documents import Document, Part
 from planner.common.errors import InputError, require
 from planner.common.limits import MAX_GENERATION, MAX_LAG

@@ -11,15 +11,51 @@ from planner.common.documents import Part, checked
 from planner.common.errors import InputError, located, require
 from planner.decisions import Decisions, SessionPlan, mixtures
 from planner.network.costs import UncodedCosts
+from planner.network.link import Medium
 from planner.network.loads import Limit
-from planner.network.network import Network
+from planner.network.network import Duplex, Interference, Link, Network
+from planner.network.node_limits import NodeLimit
 from planner.network.session import Session
 from planner.options import PlanOptions, Stage
 from planner.saved.codes import SavedCode, read_code
-from planner.saved.networks import SavedNetwork, read_saved_network
 from planner.saved.radio import SavedForwarding, SavedTurn, read_forwarding, read_schedule
 from planner.saved.writing import FORMAT
 from planner.streams.streams import NO_STREAMS, Stream, Streams
+
+
+class _Link(Part):
+    tail: str = Key(alias="from")
+    head: str = Key(alias="to")
+    capacity: float = Key(alias="capacity_bps")
+    delay: float = Key(alias="delay_s")
+    loss: float
+    queue: int | None
+    duplex: Duplex
+    jitter: float = Key(0.0, alias="jitter_s")
+    background: float = 0.0
+    cost: float | None = None
+    loss_back: float | None = None
+    medium: Medium = "wire"
+
+
+class _Limit(Part):
+    upload: float | None = Key(None, alias="upload_bps")
+    download: float | None = Key(None, alias="download_bps")
+
+
+class _Network(Part):
+    """What `describe_network` writes."""
+
+    nodes: tuple[str, ...]
+    links: list[_Link]
+    hosts: tuple[str, ...] | None
+    positions: dict[str, tuple[float, float]]
+    geographic: bool
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+    node_limits: dict[str, _Limit] = Key(default_factory=dict)
+    interference: Interference = "two-hop"
+    overhearing: bool = True
 
 
 class _Price(Part):
@@ -83,14 +119,14 @@ class _Plan(Part):
     warnings: tuple[str, ...]
     sessions: list[_Session]
     options: PlanOptions
-    network: SavedNetwork
+    network: _Network
     schedule: tuple[SavedTurn, ...] = ()
 
 
 def read_decisions(document: Any) -> Decisions:
     """Undo `describe_plan`."""
     saved = checked(_Plan, document, "plan", FORMAT)
-    network, sessions = read_saved_network(saved.network), []
+    network, sessions = _network(saved.network), []
     for number, each in enumerate(saved.sessions):
         with located(f"sessions[{number}]"):
             sessions.append(_session(network, each, saved.stage))
@@ -195,3 +231,10 @@ def _streams(network: Network, session: Session, saved: _Session, routing: _Rout
                 "node to the receiver. Plan again to change the routing."
             )
     return streams
+
+
+def _network(saved: _Network) -> Network:
+    """Undo `describe_network`."""
+    links = tuple(Link(**dict(link)) for link in saved.links)
+    limits = {node: NodeLimit(**dict(limit)) for node, limit in saved.node_limits.items()}
+    return Network(links, node_limits=limits, **saved.model_dump(exclude={"links", "node_limits"}))

@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 
 from planner.common.arrays import Floats
-from planner.flows.prices.ascent import ascend
 from planner.flows.prices.columns import (
     CODED,
     Column,
@@ -26,6 +25,7 @@ from planner.flows.prices.columns import (
     only_trees,
 )
 from planner.flows.prices.growth import TreeGrower
+from planner.flows.prices.subproblem import ascend
 from planner.flows.rates import SMALL
 from planner.flows.routes import Route, Routes, first_routes
 from planner.network.loads import upload_channel

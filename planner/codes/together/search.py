@@ -1,8 +1,12 @@
 """A complete search for a scalar linear code in which sessions may mix.
 
-Two things are tried first that a SAT solver would be slow to see: whether plain copies will do,
-and whether a cut is too narrow for any field. One session on arcs without a cycle then goes to the
+Two things are tried first that a SAT solver would be slow to see: whether plain copies will do, and
+whether a cut is too narrow for any field. One session on arcs without a cycle then goes to the
 backtracking of `codes.search`, which knows its symmetries. All else goes to the CaDiCaL solver.
+
+The copies are a tree for each symbol, by negotiated congestion. Trees are laid one after another,
+along cheap paths. A link that is overfull costs more in each round, so the trees that can avoid it
+come to do so.
 """
 
 import math
@@ -10,16 +14,16 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from threading import Event
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import networkx as nx
 from pysat.solvers import Cadical195
 
+from planner.codes.code import Code
 from planner.codes.search import Answer, search_field
-from planner.codes.together.circuit import Circuit, TooLargeError
-from planner.codes.together.formula import Formula
-from planner.codes.together.multicast import as_multicast, kernels_in_use
-from planner.codes.together.routing import route
+from planner.codes.together.formula import Circuit, Formula, TooLargeError
 from planner.codes.together.slots import Bundle, Kernels, as_network
 from planner.codes.written.reading import Carrier, WrittenCode
 from planner.common.errors import InputError, counted, some_of
@@ -29,12 +33,14 @@ from planner.fields.rational import RationalFunction
 from planner.flows.problem import pose
 from planner.flows.sparsest_cut import Demand, sparsest_cut
 from planner.network.session import Session
-from planner.network.symbols import symbols_of
+from planner.network.symbols import Symbol, symbols_of
+from planner.streams.streams import Streams
 
 _CONFLICTS_A_LOOK = 1000  # at the clock, since the solver cannot be interrupted
 _SHARE_FOR_SHORTCUTS = 0.2  # of the time, for routing and again for cuts
 # The largest k to try unasked. A large field always serves one session, but may fail several.
 _LARGEST_FOR_ONE, _LARGEST_FOR_SEVERAL = 8, 4
+_ROUNDS = 20
 
 
 class Finding(NamedTuple):
@@ -161,3 +167,87 @@ def no_code(findings: Sequence[Finding]) -> InputError:
     if ("unknown", "time ran out") in fields:
         remedy = "Raise planning.time_limit, or try another coding.field."
     return InputError(" ".join(["The search found no code.", *said, remedy]))
+
+
+def as_multicast(
+    bundles: Sequence[Bundle], sessions: Sequence[Session], symbols: Sequence[Symbol]
+) -> Streams | None:
+    """All the streams, with each receiver's paths; None in another case, or if paths lack."""
+    arcs = nx.DiGraph((each.stream.tail, each.stream.head) for each in bundles)
+    if len(sessions) > 1 or not nx.is_directed_acyclic_graph(arcs):
+        return None
+    starts = tuple(each.node for each in symbols)
+    arcs.add_nodes_from(sessions[0].members)
+    reached = nx.multi_source_dijkstra_path_length(arcs, set(starts))
+    streams = [
+        each.stream
+        for each in bundles
+        if each.stream.tail in reached
+        for _ in range(min(each.size, len(symbols)))
+    ]
+    # Nodes are text, streams are numbers, and symbol n is ~n, as no node can be.
+    graph = nx.DiGraph(edge for n, at in enumerate(starts) for edge in (((), ~n), (~n, at)))
+    graph.add_edges_from(e for n, s in enumerate(streams) for e in ((s.tail, n), (n, s.head)))
+    paths = {}
+    for receiver in sessions[0].receivers:
+        found = [*nx.edge_disjoint_paths(graph, (), receiver)] if receiver in reached else []
+        if len(found) < len(symbols):
+            return None
+        paths[receiver] = tuple(tuple(p[3::2]) for p in sorted(found, key=lambda p: ~p[1]))
+    return Streams(1.0, starts, tuple(streams), paths)
+
+
+def kernels_in_use(code: Code) -> Kernels:
+    """The streams that a scalar code's decoders depend on, each with its global kernel."""
+    trail = [term for decoder in filter(None, code.decoders.values()) for term in decoder.packets]
+    needed = set()
+    for term in trail:
+        if term.kind == "stream" and term.number not in needed:
+            needed.add(term.number)
+            trail += code.inputs[term.number]
+    return [
+        (code.streams.streams[number], [each.top for each in code.global_kernel(number)])
+        for number in sorted(needed)
+    ]
+
+
+def route(
+    bundles: Sequence[Bundle],
+    sessions: Sequence[Session],
+    symbols: Sequence[Symbol],
+    deadline: float,
+) -> Kernels | None:
+    """Plain copies that serve every receiver; None if none are found, though some may exist."""
+    graph = nx.MultiDiGraph()
+    graph.add_nodes_from(node for session in sessions for node in session.members)
+    graph.add_edges_from((each.stream.tail, each.stream.head, each, {}) for each in bundles)
+    receivers = {each.name: each.receivers for each in sessions}
+    trees: list[list[Bundle]] = [[] for _ in symbols]
+    taken, overfull = Counter[int](), Counter[int]()  # by pool: streams now, and rounds so far
+
+    def cost(bundle: Bundle) -> int:
+        return (1 + overfull[bundle.pool]) * (1 + max(taken[bundle.pool] + 1 - bundle.size, 0))
+
+    def cheapest(tail: str, head: str, parallel: Any) -> int:
+        return min(map(cost, parallel))
+
+    for _ in range(_ROUNDS):
+        for tree, symbol in zip(trees, symbols, strict=True):
+            taken.subtract(each.pool for each in tree)
+            tree.clear()
+            reached = {symbol.node: None}
+            for receiver in receivers[symbol.session]:
+                if time.monotonic() > deadline:
+                    return None
+                try:
+                    _, path = nx.multi_source_dijkstra(graph, reached, receiver, weight=cheapest)
+                except nx.NetworkXNoPath:
+                    return None
+                tree += [min(graph[tail][head], key=cost) for tail, head in pairwise(path)]
+                reached |= dict.fromkeys(path)
+            taken.update(each.pool for each in tree)
+        if not (crowded := {each.pool for each in bundles if taken[each.pool] > each.size}):
+            units = [[int(at == n) for at in range(len(symbols))] for n in range(len(symbols))]
+            return [(b.stream, unit) for tree, unit in zip(trees, units, strict=True) for b in tree]
+        overfull.update(crowded)
+    return None

@@ -12,8 +12,7 @@ from planner.common.code_lines import CodeLine
 from planner.common.errors import InputError, located, some_of
 from planner.fields.field import Field
 from planner.fields.polynomials import monomial
-from planner.fields.rational import RationalFunction, Row
-from planner.fields.spans import Budget
+from planner.fields.rational import Budget, RationalFunction, Row
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.network.symbols import Symbol, symbols_of

@@ -1,4 +1,9 @@
-"""The search for the highest rates by prices, and what it settles for when time runs out."""
+"""The search for the highest rates by prices, and what it settles for when time runs out.
+
+Any prices p prove an upper bound, since rates that fit the network satisfy
+
+    Σ_i rate_i × (the least cost of a unit of session i at p) ≤ p @ capacity.
+"""
 
 import math
 import time
@@ -12,10 +17,8 @@ from planner.common.arrays import Floats
 from planner.common.watch import OutOfTime, Watch
 from planner.flows.fairness import Goal
 from planner.flows.prices.balancing import Balancer
-from planner.flows.prices.bounds import RateBounds
 from planner.flows.prices.columns import Candidate, only_trees
-from planner.flows.prices.generation import ColumnGeneration, Effort
-from planner.flows.prices.master import MasterOptimum
+from planner.flows.prices.master import ColumnGeneration, Effort, MasterOptimum
 from planner.flows.prices.pricing import Pricer
 
 _LABORIOUS = 1_500  # pivots, after which balancing the trees costs less than more rounds do
@@ -35,6 +38,7 @@ _BY_TREES = 0.997
 _MEMORY = 0.8  # of the mean price, which proves more than the master's own, since those swing
 _TELL_EVERY = 0.5  # seconds
 _TELLING_COST = 10  # times as long as a bound for that took, to wait beyond those
+_KEPT = 4  # of the prices that were tried, for the goals that follow
 
 
 class RateSearch:
@@ -174,3 +178,43 @@ class RateSearch:
             value, bound = goal.value(self._best.rates), self._bounds.of(goal)
             self.watch.tell(goal.between(value, bound), value / bound)
             self._told_at = time.monotonic() + _TELLING_COST * (time.monotonic() - started)
+
+
+class RateBounds:
+    """The best that the prices so far prove, beside each session's own ceiling."""
+
+    def __init__(self, pricer: Pricer, ceilings: Floats) -> None:
+        self._pricer, self._ceilings = pricer, ceilings
+        self._proofs: list[tuple[Floats, float]] = []
+
+    def of(self, goal: Goal) -> float:
+        """The highest value that the goal can have."""
+
+        def proven(proof: tuple[Floats, float]) -> float:
+            return goal.bound(*proof, self._ceilings)
+
+        self._proofs.sort(key=proven)
+        del self._proofs[_KEPT:]
+        return min([goal.value(np.minimum(self._ceilings, goal.most)), *map(proven, self._proofs)])
+
+    def try_quickly(self, price: Floats) -> Floats:
+        """Bound the costs at these prices by dual ascent, which may lose some per cent."""
+        subproblem = self._pricer.subproblem(price @ self._pricer.problem.arc_usage)
+        sessions = range(len(self._ceilings))
+        least = np.array([self._pricer.least_cost(subproblem, each) for each in sessions])
+        self._proofs.append((least, float(price @ self._pricer.problem.capacity)))
+        return least
+
+    def try_exactly(self, price: Floats, watch: Watch) -> list[Candidate]:
+        """The same by each session's own program, while there is time. Gives their columns."""
+        pricer, found = self._pricer, []
+        least = self.try_quickly(price)  # which stays noted, and is raised in place
+        subproblem = pricer.subproblem(price @ pricer.problem.arc_usage)
+        with suppress(OutOfTime):
+            for session in np.argsort(-least, kind="stable").tolist():
+                watch.require_time()
+                every = range(len(pricer.deliveries[session]))
+                cost, columns = pricer.cheapest(subproblem, session, every, watch)
+                least[session] = max(least[session], cost)
+                found += columns
+        return found

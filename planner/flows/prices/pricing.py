@@ -21,12 +21,12 @@ from planner.flows.prices.columns import (
     channel_use,
     deliveries,
 )
-from planner.flows.prices.exact_trees import cheapest_tree_below
 from planner.flows.prices.growth import TreeGrower, tree_within
 from planner.flows.prices.subproblem import Subproblem
 from planner.flows.problem import Problem
 from planner.flows.routes import Routes, cheapest_routes, first_routes
 from planner.flows.running import Earlier
+from planner.flows.steiner import cheapest_tree_below
 
 Costs = Sequence[Floats]  # of the arcs, for each session
 # Few sessions get several trees each in a round, since solving the master costs more than a tree.

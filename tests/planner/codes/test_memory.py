@@ -13,7 +13,7 @@ import planner
 import sim
 from planner import InputError, PlanOptions, Term
 from planner.codes import transfer
-from planner.codes.decoder import Decoder
+from planner.codes.decoding import Decoder
 from planner.fields.field import Field
 from planner.fields.rational import RationalFunction
 from sim.engine.world import Taps

@@ -8,7 +8,7 @@ import planner
 from planner import InputError, Link, Network, PlanOptions, Session
 from planner.codes.together.search import Search
 from planner.codes.together.slots import bundles_on
-from planner.reserved.written import realise
+from planner.reserved.given import realise
 from tests.planner.codes.given import DEMANDS, demand, planned
 from tests.planner.codes.test_search import one_way_combination
 from tests.support import assert_fits

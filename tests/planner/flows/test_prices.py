@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 import planner
 from planner import InputError, Link, Network, PlanOptions, Session
 from planner.common.watch import UNWATCHED
-from planner.flows.prices.generation import ColumnGeneration
+from planner.flows.prices.master import ColumnGeneration
 from planner.flows.prices.pricing import Pricer
 from planner.flows.problem import pose
-from planner.flows.weights import arc_costs
+from planner.flows.running import arc_costs
 from tests.planner.flows.oracle import conditioned_problem, least_sum
 from tests.support import assert_valid_flows, assert_valid_streams, random_network
 

@@ -10,9 +10,8 @@ import pytest
 import planner
 from planner import InputError, Link, Network, NodeLimit, PlanOptions, Session, make_plan
 from planner.plan import plan_from_dict
-from planner.radio.augmenting import augment
+from planner.radio.augmenting import augment, crossing, empty_flow
 from planner.radio.hypergraph import pose
-from planner.radio.polymatroid import crossing, empty_flow
 from tests.radio_support import (
     EXPECTED,
     MESHES,

@@ -3,7 +3,7 @@ import pytest
 import planner
 import sim
 from planner import Link, Network, PlanOptions, Session
-from planner.streams.least_coding import fewest
+from planner.streams import least_coding
 from tests.support import assert_full_rate, assert_valid_streams, random_network
 
 
@@ -36,14 +36,14 @@ def test_only_butterflies_with_a_narrow_middle_code(widths, formulation):
 
 
 def test_the_integer_program_finds_what_the_greedy_search_would(monkeypatch):
-    monkeypatch.setattr(fewest, "free_nodes", lambda slots, *_: slots.start)
+    monkeypatch.setattr(least_coding, "free_nodes", lambda slots, *_: slots.start)
     plan = least(*cascade([2, 1, 2]), formulation="cuts")
     assert (plan.sessions[0].code.coding_nodes, plan.sessions[0].coding_proven) == (("saz",), True)
     assert_valid_streams(plan)
 
 
 def test_a_plan_too_large_for_the_program_is_not_called_proven(monkeypatch):
-    monkeypatch.setattr(fewest, "_LARGEST_PROGRAM", 0)
+    monkeypatch.setattr(least_coding, "_LARGEST_PROGRAM", 0)
     [session] = least(*cascade([2, 1, 2]), formulation="cuts").sessions
     assert (session.code.coding_nodes, session.coding_proven) == (("saz",), False)
 

@@ -1,1 +1,0 @@
-"""Rerouting whole streams so that few nodes code."""
