@@ -77,6 +77,8 @@ def test_the_notation(text, kernel):
         ("a + c", "'c' is not a symbol.* are a, b"),
         ("Da", "write D a"),
         ("a b", "not linear"),
+        ("a + 0x2 b", "0x2 could be a number in another base.*such as 2"),
+        ("0b11a", "0b11 could be a number.*such as 3"),
         ("a + 1", "the term 1 has no symbol"),
         ("2 a", r"2 is not an element of GF\(2\)"),
         ("a / D", "from the future"),
