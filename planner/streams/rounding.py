@@ -4,6 +4,7 @@ Each session is rounded by itself, on what its flow has and what the others leav
 only in proportion to their number.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -31,6 +32,7 @@ _TURN = 2.0  # times an even share of the time that is left, since most sessions
 # Receivers, and receivers × arcs, from which coding takes minutes, since each receiver's paths are
 # paired and decoded. Trees then do, if they keep this share of the target.
 _MANY, _LARGE, _NEAR_ENOUGH = 50, 100_000, 0.9
+_MOST_TO_CODE, _CODING_EFFORT = 32, 5.0  # symbols and seconds' work, where they keep less
 # The share of the running traffic that streams may move beyond what the flows do: a little or,
 # failing that, a quarter.
 _MAY_MOVE = (0.25, 0.02)
@@ -68,12 +70,7 @@ def round_flows(flows: Flows, options: PlanOptions, watch: Watch = UNWATCHED) ->
             watch.part(min(_TURN / (len(uses) - number), 1.0)),
         )
         trees = TreeSearch(task, mix, grower, apart=options.method == "unicast")
-        streams = None
-        with suppress(OutOfTime):
-            task.watch.require_time()
-            streams = None if coded_first else _by_trees(trees, mix, options)
-            streams = streams or _by_coding(task, flows, number, mix)
-        rounded.append(streams := streams or trees.in_haste())
+        rounded.append(streams := _rounded(trees, flows, number, mix, options, coded_first))
         taken = Routes(problem, tuple(streams.route_load))
         spare += use - taken.usage @ np.array([*streams.route_load.values()])
     return rounded
@@ -113,21 +110,30 @@ def _keeping(running: Floats, least: float) -> Tolerance:
     )
 
 
-def _by_trees(search: TreeSearch, mix: Mix, options: PlanOptions) -> Streams | None:
-    """None where coding should be tried, since it may do better."""
-    size, are_optimal = search.problem.flow_values, bool(mix) and only_trees(mix)
-    if uncoded(options.method) or (are_optimal and size > SMALL):
-        return search.streams(*search.best())
-    if size > _LARGE and len(search.problem.sessions[0].receivers) >= _MANY:
-        granularity, trees = search.best()
-        is_near = granularity.share >= _NEAR_ENOUGH * options.efficiency
-        return search.streams(granularity, trees) if is_near else None
-    may_try = are_optimal or options.formulation == "auto"
-    found = search.fewest(at_any_cost=are_optimal) if may_try else None
-    return search.streams(*found) if found else None
+def _rounded(
+    trees: TreeSearch, flows: Flows, number: int, mix: Mix, options: PlanOptions, coded_first: bool
+) -> Streams:
+    """By trees if they reach the target, and otherwise with coding, if that does better in time."""
+    task, problem, found = trees.task, trees.problem, None
+    size, are_optimal = problem.flow_values, bool(mix) and only_trees(mix)
+    may_try = not coded_first and (are_optimal or options.formulation == "auto")
+    with suppress(OutOfTime):
+        task.watch.require_time()
+        if uncoded(options.method) or (are_optimal and size > SMALL):
+            return trees.streams(*trees.best())
+        if size > _LARGE and len(problem.sessions[0].receivers) >= _MANY:
+            found = trees.streams(*trees.best())
+            if found.rate >= _NEAR_ENOUGH * options.efficiency * task.rate:
+                return found
+            task = replace(task, max_streams=min(task.max_streams, _MOST_TO_CODE))
+        elif may_try and (fewest := trees.fewest(at_any_cost=are_optimal)):
+            return trees.streams(*fewest)
+        coded = _by_coding(task, flows, number, mix, _CODING_EFFORT if found else math.inf)
+        return found if found and found.rate >= coded.rate else coded
+    return found or trees.in_haste()
 
 
-def _by_coding(task: Task, flows: Flows, number: int, mix: Mix) -> Streams:
+def _by_coding(task: Task, flows: Flows, number: int, mix: Mix, effort: float) -> Streams:
     """On the routes that the session's flow uses and, on a small network, those that it may."""
     from planner.streams.whole_flows import FlowSearch  # cvxpy is slow to import
 
@@ -138,5 +144,5 @@ def _by_coding(task: Task, flows: Flows, number: int, mix: Mix) -> Streams:
     may_stray = problem.flow_values <= SMALL or not mix
     usable = (flow > 0) | (may_stray & (routes.least(problem.capacity) > 0))
     sides = flows.rates.cuts[number] if flows.rates.cuts else ()
-    search = FlowSearch(task, routes.only(np.flatnonzero(usable)), flow[usable], sides)
+    search = FlowSearch(task, routes.only(np.flatnonzero(usable)), flow[usable], sides, effort)
     return search.streams(*search.best())

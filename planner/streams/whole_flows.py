@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from planner.common.arrays import Floats, Ints, Mask
-from planner.common.watch import Watch
+from planner.common.watch import OutOfTime, Watch
 from planner.flows.cuts import Demand, cut_rows
 from planner.flows.graph import NEARLY_FREE, ArcCosts, cheapest_flow, digraph
 from planner.flows.routes import Routes
@@ -45,11 +45,14 @@ _COST_OF_LEAVING = 0.25  # a chain that exists; a little, so that it is followed
 class FlowSearch(StreamSearch[Floats]):
     """Finds the streams that each route may have, near the `flow` in bit/s on each.
 
-    `sides` are those of the cuts that are known.
+    `sides` are those of the cuts that are known. After `effort` seconds' work, it is `OutOfTime`.
     """
 
-    def __init__(self, task: Task, routes: Routes, flow: Floats, sides: Iterable[Mask]) -> None:
+    def __init__(
+        self, task: Task, routes: Routes, flow: Floats, sides: Iterable[Mask], effort: float
+    ) -> None:
         super().__init__(task)
+        self._effort = effort
         self._routes, self._flow, demand = routes, flow, Demand(routes, 0)
         self._cuts = dict.fromkeys([*demand.first_cuts(), *map(demand.cut, sides)])
         self._sources, self._widths = demand.sources, routes.least(self.problem.capacity)
@@ -104,6 +107,8 @@ class FlowSearch(StreamSearch[Floats]):
         usage = sparse.csc_array(slots @ self._routes.usage)
         free = np.flatnonzero((np.diff(self._leaving.indptr) > 0) | (target > 0))
         self.spent += self._leaving.nnz / _ENTRIES_A_SECOND
+        if self.spent > self._effort:
+            raise OutOfTime
         for whole in (False, True)[len(free) <= _MOST_FREE_ROUTES :]:
             more = cp.Variable(len(free), integer=whole, bounds=[0, None])
             less = cp.Variable(len(free), integer=whole, bounds=[np.zeros(len(free)), target[free]])

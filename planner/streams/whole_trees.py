@@ -43,7 +43,7 @@ _IN_HASTE = 16  # symbols, for trees that must be laid when time has run out
 # Costs are in hops.
 _SURCHARGE = 200.0  # for an arc that does not fit: more than any detour
 _PRICE_IN_HOPS = 20.0  # of the dearest arc, so that a long detour beats a bottleneck
-_HISTORY_COST = 2.0  # for each round in which a channel was too full: one short detour
+_HISTORY_COST = 25.0  # for each round in which a channel was too full: a detour through a relay
 _THROUGH_A_HELPER = 0.01  # of an arc's cost, so that a way through one beats the direct one
 _MOST_OWED = 2.0  # streams, either way, since an arc may never get its part
 _UNDUE = 20.0  # for a relay out of its turn, which would take a slot and pass on too few copies
@@ -150,8 +150,9 @@ class TreeSearch(StreamSearch[Trees]):
         network, by_arc = self.problem.network, self.task.price @ self.problem.arc_usage
         self._cost = self.task.weight + _PRICE_IN_HOPS * by_arc / (by_arc.max() or 1.0)
         self._owed, self._due = np.zeros(len(by_arc)), np.zeros(len(network.nodes))
-        # Greedy trees are half as deep, but where losses differ or relays help they keep 3% less.
-        is_even = self.problem.whole_slots and self.problem.all_broadcast
+        # Greedy trees are half as deep. But where losses differ, relays help or narrow cuts bind,
+        # they keep some per cent less.
+        is_even = self.problem.whole_slots and self.problem.all_broadcast and not self._failed_at
         is_greedy = self._mix or self.problem.hosts is not None or is_even or not timed
         lay = self._grown if is_greedy else self._along_the_flow
         uploads = [upload_channel(network, network.nodes[each.root]) for each in self._deliveries]
