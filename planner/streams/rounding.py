@@ -32,7 +32,7 @@ _TURN = 2.0  # times an even share of the time that is left, since most sessions
 # Receivers, and receivers × arcs, from which coding takes minutes, since each receiver's paths are
 # paired and decoded. Trees then do, if they keep this share of the target.
 _MANY, _LARGE, _NEAR_ENOUGH = 50, 100_000, 0.9
-_MOST_TO_CODE, _CODING_EFFORT = 32, 5.0  # symbols and seconds' work, where they keep less
+_CODED_SHARE, _SECONDS_A_SYMBOL = 1 / 32, 0.15  # of max_streams, and work, where they keep less
 # The share of the running traffic that streams may move beyond what the flows do: a little or,
 # failing that, a quarter.
 _MAY_MOVE = (0.25, 0.02)
@@ -114,7 +114,7 @@ def _rounded(
     trees: TreeSearch, flows: Flows, number: int, mix: Mix, options: PlanOptions, coded_first: bool
 ) -> Streams:
     """By trees if they reach the target, and otherwise with coding, if that does better in time."""
-    task, problem, found = trees.task, trees.problem, None
+    task, problem, found, effort = trees.task, trees.problem, None, math.inf
     size, are_optimal = problem.flow_values, bool(mix) and only_trees(mix)
     may_try = not coded_first and (are_optimal or options.formulation == "auto")
     with suppress(OutOfTime):
@@ -125,10 +125,12 @@ def _rounded(
             found = trees.streams(*trees.best())
             if found.rate >= _NEAR_ENOUGH * options.efficiency * task.rate:
                 return found
-            task = replace(task, max_streams=min(task.max_streams, _MOST_TO_CODE))
+            most = max(int(_CODED_SHARE * options.max_streams), _ALWAYS_AFFORDABLE)
+            task = replace(task, max_streams=min(task.max_streams, most))
+            effort = _SECONDS_A_SYMBOL * most
         elif may_try and (fewest := trees.fewest(at_any_cost=are_optimal)):
             return trees.streams(*fewest)
-        coded = _by_coding(task, flows, number, mix, _CODING_EFFORT if found else math.inf)
+        coded = _by_coding(task, flows, number, mix, effort)
         return found if found and found.rate >= coded.rate else coded
     return found or trees.in_haste()
 

@@ -232,7 +232,7 @@ class TreeSearch(StreamSearch[Trees]):
             is_large = self._fits_by_itself and self.problem.flow_values > SMALL
             if is_large or self.task.price @ np.floor(self._left) < 0:
                 return False
-        return overflow <= _FEW_SLOTS + self._laid.total()
+        return not self._mix or overflow <= _FEW_SLOTS + self._laid.total()
 
     def _divert(self) -> None:
         """Lay again just those branches that are on a full channel, in the trees that have most.
