@@ -35,11 +35,11 @@ class _Network(NamedTuple):
 
 
 class Exchanges:
-    """Changes the parents in a network where every node copies."""
+    """Changes the parents in a network where every node copies, given a flow's `use` of it."""
 
-    def __init__(self, problem: Problem, price: Floats) -> None:
+    def __init__(self, problem: Problem, use: Floats) -> None:
         self._problem, arcs = problem, problem.arcs
-        self._needed_in_full = np.flatnonzero(price[len(problem.tail) :: 2] > 0)
+        self._uploading = np.flatnonzero(use[len(problem.tail) :: 2] > 0)
         usage = problem.arc_usage[:, arcs].tocsr()
         entering = arcs[np.argsort(problem.head[arcs], kind="stable")]
         self._network = _Network(
@@ -78,13 +78,13 @@ class Exchanges:
         return Counter(listed)
 
     def _joined_helpers(self, entry: Ints, left: Floats) -> bool:
-        """Add relays with idle slots to more trees, if the optimum needs their uploads in full.
+        """Add relays with idle slots to more trees, if the flow draws on their uploads.
 
         A relay gains only where it copies to several nodes, so no one exchange would bring it in.
         It takes the trees in which the fewest of its neighbours have another relay to turn to.
         """
         problem, served, joined = self._problem, np.zeros(entry.shape, dtype=bool), False
-        helpers = self._needed_in_full[(entry[self._needed_in_full] == _ABSENT).any(axis=1)]
+        helpers = self._uploading[(entry[self._uploading] == _ABSENT).any(axis=1)]
         tail, head = problem.tail[problem.arcs], problem.head[problem.arcs]
         for helper in helpers:
             served[head[tail == helper]] |= entry[helper] != _ABSENT

@@ -36,7 +36,7 @@ from planner.streams.streams import Path, Stream, Streams
 Trees = Counter[Column]
 _SLACK = 1e-7  # of a slot
 _ARCS_A_SECOND = 4e6  # that laying trees looks at
-_TREES_A_TREE = 200  # that an exchange looks through in the time that laying one takes
+_EXCHANGES_A_TREE = 12  # at each node of a tree, in the time that laying one takes
 _EFFORT = 2.0  # seconds of that, for a mix of trees, which fit by themselves given enough streams
 _NEGOTIATE_EVERY = 1.2  # times the streams of the last negotiation that failed
 _IN_HASTE = 16  # symbols, for trees that must be laid when time has run out
@@ -48,7 +48,8 @@ _THROUGH_A_HELPER = 0.01  # of an arc's cost, so that a way through one beats th
 _MOST_OWED = 2.0  # streams, either way, since an arc may never get its part
 _UNDUE = 20.0  # for a relay out of its turn, which would take a slot and pass on too few copies
 _PATIENCE = 4  # rounds without less overflow, after which more streams are the cheaper remedy
-_FEW_SLOTS = 12  # an overflow that is worth negotiating however few the trees are
+_FEW_SLOTS = 12  # and one for each tree: the overflow that is worth negotiating
+_ALONG_A_FLOW = 5  # times as much of both, since such trees do not fit by themselves at any count
 
 
 class TreeSearch(StreamSearch[Trees]):
@@ -129,7 +130,7 @@ class TreeSearch(StreamSearch[Trees]):
 
     @cached_property
     def _exchanges(self) -> Exchanges:
-        return Exchanges(self.problem, self.task.price)
+        return Exchanges(self.problem, self.task.use)
 
     def _from_mix(self, granularity: Granularity) -> list[int]:
         """Start afresh, with those of its trees that fit. Gives what each delivery still needs."""
@@ -211,17 +212,19 @@ class TreeSearch(StreamSearch[Trees]):
     def _settled(self) -> bool:
         """Make room until the trees fit, if they can be made to."""
         problem, least, stalled = self.problem, np.inf, 0
+        patience = _PATIENCE if self._mix else _ALONG_A_FLOW * _PATIENCE
         while True:
             self.task.watch.require_time()
             if problem.hosts is None and ((self._left < 0).any() or not self._mix):
-                self.spent += self._laid.total() ** 2 * self._a_tree / _TREES_A_TREE
+                moves = -self._left[self._left < 0].sum() / len(problem.network.nodes)
+                self.spent += self._laid.total() * self._a_tree * (1 + moves) / _EXCHANGES_A_TREE
                 relieved = self._exchanges.relieved(self._laid, self._deliveries, self._left)
                 self._left += channel_use(problem, self._laid) - channel_use(problem, relieved)
                 self._laid = relieved
             if not (overflow := -np.floor(self._left[self._left < 0]).sum()):
                 return True
             least, stalled = min(least, overflow), 0 if overflow < least else stalled + 1
-            if stalled >= _PATIENCE or self.spent >= self._effort or not self._is_near(overflow):
+            if stalled >= patience or self.spent >= self._effort or not self._is_near(overflow):
                 return False
             self._cost += _HISTORY_COST * (self._left < 0) @ problem.arc_usage
             self._divert()
@@ -230,9 +233,10 @@ class TreeSearch(StreamSearch[Trees]):
         """Whether laying trees again is likely to be quicker than trying more streams."""
         if self.problem.hosts is None:  # where exchanges have left little waste
             is_large = self._fits_by_itself and self.problem.flow_values > SMALL
-            if is_large or self.task.price @ np.floor(self._left) < 0:
+            uploads = slice(len(self.problem.tail), None, 2)
+            if is_large or np.floor(self._left[uploads]) @ (self.task.use[uploads] > 0) < 0:
                 return False
-        return not self._mix or overflow <= _FEW_SLOTS + self._laid.total()
+        return overflow <= _FEW_SLOTS + (1 if self._mix else _ALONG_A_FLOW) * self._laid.total()
 
     def _divert(self) -> None:
         """Lay again just those branches that are on a full channel, in the trees that have most.
