@@ -29,7 +29,7 @@ from planner.options import Formulation
 # In receivers × arcs: about a second for the paper's second program, which grows past the square.
 SMALL = 4_000
 SECONDS_TO_STATE = 2e-5  # for each of those, in cvxpy, which looks at no clock meanwhile
-_TEXTBOOK, _TEXTBOOK_SESSIONS = 250, 3  # up to which cuts and joint rounding take under a second
+_TEXTBOOK, _TEXTBOOK_SESSIONS = 250, 3  # up to which cuts and integer programs take under a second
 # What prices may spend on one session, each about what cuts would take in all: rounds × members,
 # rounds that need an exact program, and the variables of those.
 _MEMBER_ROUNDS, _EXACT_ROUNDS, _EXACT_VARIABLES = 6_000, 3, 50_000

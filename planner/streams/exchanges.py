@@ -82,6 +82,7 @@ class Exchanges:
 
         A relay gains only where it copies to several nodes, so no one exchange would bring it in.
         It takes the trees in which the fewest of its neighbours have another relay to turn to.
+        A swarm with relays keeps several per cent more for it.
         """
         problem, served, joined = self._problem, np.zeros(entry.shape, dtype=bool), False
         helpers = self._uploading[(entry[self._uploading] == _ABSENT).any(axis=1)]

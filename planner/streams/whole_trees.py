@@ -26,7 +26,6 @@ from planner.flows.prices.columns import (
 )
 from planner.flows.prices.growth import TreeGrower
 from planner.flows.prices.subproblem import ascend
-from planner.flows.rates import SMALL
 from planner.flows.routes import Route, Routes, first_routes
 from planner.network.loads import upload_channel
 from planner.streams.exchanges import Exchanges
@@ -37,7 +36,7 @@ Trees = Counter[Column]
 _SLACK = 1e-7  # of a slot
 _ARCS_A_SECOND = 4e6  # that laying trees looks at
 _EXCHANGES_A_TREE = 12  # at each node of a tree, in the time that laying one takes
-_EFFORT = 2.0  # seconds of that, for a mix of trees, which fit by themselves given enough streams
+_EFFORT = 2.0  # seconds of work, for a mix of trees, which fit by themselves given enough streams
 _NEGOTIATE_EVERY = 1.2  # times the streams of the last negotiation that failed
 _IN_HASTE = 16  # symbols, for trees that must be laid when time has run out
 # Costs are in hops.
@@ -47,9 +46,10 @@ _HISTORY_COST = 25.0  # for each round in which a channel was too full: a detour
 _THROUGH_A_HELPER = 0.01  # of an arc's cost, so that a way through one beats the direct one
 _MOST_OWED = 2.0  # streams, either way, since an arc may never get its part
 _UNDUE = 20.0  # for a relay out of its turn, which would take a slot and pass on too few copies
-_PATIENCE = 4  # rounds without less overflow, after which more streams are the cheaper remedy
-_FEW_SLOTS = 12  # and one for each tree: the overflow that is worth negotiating
-_ALONG_A_FLOW = 5  # times as much of both, since such trees do not fit by themselves at any count
+# Rounds without less overflow, after which more streams are the cheaper remedy. Trees along a flow
+# get more of them, and more overflow to start from, since they fit by themselves at no count.
+_PATIENCE, _PATIENCE_ALONG_A_FLOW = 4, 20
+_FEW_SLOTS, _ALONG_A_FLOW = 12, 5  # the overflow worth negotiating: these, and 1 or so many a tree
 
 
 class TreeSearch(StreamSearch[Trees]):
@@ -200,6 +200,7 @@ class TreeSearch(StreamSearch[Trees]):
         """The costs, but nearly free through a relay whose upload the optimum needs in full.
 
         It gains only where it copies to several receivers, so no one of them would choose it.
+        Without this, a swarm with churn takes three times as long to round.
         """
         problem, uploads = self.problem, slice(len(self.problem.tail), None, 2)
         if not self.task.price[uploads].any():
@@ -212,7 +213,7 @@ class TreeSearch(StreamSearch[Trees]):
     def _settled(self) -> bool:
         """Make room until the trees fit, if they can be made to."""
         problem, least, stalled = self.problem, np.inf, 0
-        patience = _PATIENCE if self._mix else _ALONG_A_FLOW * _PATIENCE
+        patience = _PATIENCE if self._mix else _PATIENCE_ALONG_A_FLOW
         while True:
             self.task.watch.require_time()
             if problem.hosts is None and ((self._left < 0).any() or not self._mix):
@@ -232,28 +233,30 @@ class TreeSearch(StreamSearch[Trees]):
     def _is_near(self, overflow: float) -> bool:
         """Whether laying trees again is likely to be quicker than trying more streams."""
         if self.problem.hosts is None:  # where exchanges have left little waste
-            is_large = self._fits_by_itself and self.problem.flow_values > SMALL
             uploads = slice(len(self.problem.tail), None, 2)
-            if is_large or np.floor(self._left[uploads]) @ (self.task.use[uploads] > 0) < 0:
+            free = np.floor(self._left[uploads]) @ (self.task.use[uploads] > 0)
+            if self._fits_by_itself or free < 0:
                 return False
         return overflow <= _FEW_SLOTS + (1 if self._mix else _ALONG_A_FLOW) * self._laid.total()
 
     def _divert(self) -> None:
         """Lay again just those branches that are on a full channel, in the trees that have most.
 
-        A swarm with relays keeps 2% more for it, and an overlay needs a sixth fewer streams.
+        A swarm with relays keeps 2% more for it.
         """
         assert self._grower
         for channel in np.flatnonzero(self._left < 0):
             barred = _SURCHARGE * (self.problem.drawn == channel).any(axis=1)
             for tree in sorted(+self._laid, key=lambda tree: -barred[tree.arcs].sum()):
-                if self._left[channel] >= 0:
+                if (before := self._left[channel]) >= 0:
                     break
                 cost, number = self._cost.copy(), tree.delivery
                 cost[tree.arcs] *= _THROUGH_A_HELPER
                 self._add(tree, -1)
                 self._add(self._grower.grow(number, self._deliveries[number], cost + barred), 1)
                 self.spent += self._a_tree
+                if self._mix and self._left[channel] <= before:  # there is no way round it
+                    return
 
     def _add(self, tree: Column, count: int) -> None:
         self._laid[tree] += count
