@@ -1,15 +1,12 @@
 """A session's flows and cuts where a transmission has several listeners."""
 
 from collections.abc import Iterator
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
 
 import numpy as np
 
 from planner.common.arrays import Floats, Mask
 from planner.common.watch import Watch
 from planner.flows.cuts import SHORT, Cut, Separator, Trial
-from planner.network.network import Network
 from planner.radio.augmenting import Flow, augment, crossing, empty_flow, least_sent, widen
 from planner.radio.hypergraph import Hypergraph
 
@@ -77,22 +74,3 @@ class RadioSeparator(Separator):
         inside, work = augment(self._arcs, flow, receiver)
         self.work += work
         return inside
-
-
-def without_cycles(network: Network, flow: dict[int, float]) -> dict[int, float]:
-    """The same flow, by arc, less whatever goes round."""
-    flow = dict(flow)
-    while True:
-        entering: dict[str, dict[str, int]] = {}
-        for arc in flow:
-            tail, head = network.ends(arc)
-            entering.setdefault(head, {})[tail] = arc
-        try:
-            TopologicalSorter(entering).prepare()
-        except CycleError as error:
-            cycle = [entering[head][tail] for tail, head in pairwise(error.args[1])]
-            least = min(flow[arc] for arc in cycle)
-            flow |= {arc: flow[arc] - least for arc in cycle}
-            flow = {arc: rate for arc, rate in flow.items() if rate > 0}
-        else:
-            return flow

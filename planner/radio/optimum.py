@@ -23,9 +23,10 @@ from planner.network.network import Network
 from planner.network.node_limits import NodeLimit
 from planner.network.session import Session
 from planner.options import Bandwidth, PlanOptions
-from planner.radio.cuts import RadioSeparator, without_cycles
+from planner.radio.cuts import RadioSeparator
 from planner.radio.forwarding import Forwarding, Tree, Turn
 from planner.radio.hypergraph import Channel, Hypergraph, pose
+from planner.radio.rerouting import without_cycles
 
 _PATIENCE = Patience(work=9e8, gap=0.01, most=3.6e9)  # without a time limit: 15 s, and a minute
 _THRIFT: dict[Bandwidth, float] = {"auto": 2e8, "near-least": 2e8, "least": math.inf, "any": 0}

@@ -1,13 +1,14 @@
 """New flows for a session, within given rates of sending."""
 
 from collections.abc import Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 import numpy as np
 
 from planner.network.network import Network
 from planner.network.session import Session
 from planner.radio.augmenting import augment, crossing, empty_flow
-from planner.radio.cuts import without_cycles
 from planner.radio.hypergraph import Sender, indexed
 
 _TRACE = 1e-9  # of the rate: less is rounding
@@ -42,3 +43,22 @@ def widest_flows(
         carried = dict(zip(numbers[used].tolist(), flow.carried[used].tolist(), strict=True))
         flows[receiver] = without_cycles(network, carried)
     return flows
+
+
+def without_cycles(network: Network, flow: dict[int, float]) -> dict[int, float]:
+    """The same flow, by arc, less whatever goes round and so only wastes air."""
+    flow = dict(flow)
+    while True:
+        entering: dict[str, dict[str, int]] = {}
+        for arc in flow:
+            tail, head = network.ends(arc)
+            entering.setdefault(head, {})[tail] = arc
+        try:
+            TopologicalSorter(entering).prepare()
+        except CycleError as error:
+            cycle = [entering[head][tail] for tail, head in pairwise(error.args[1])]
+            least = min(flow[arc] for arc in cycle)
+            flow |= {arc: flow[arc] - least for arc in cycle}
+            flow = {arc: rate for arc, rate in flow.items() if rate > 0}
+        else:
+            return flow
