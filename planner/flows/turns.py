@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array
 
 from planner.common.arrays import Floats, Ints, Mask
-from planner.common.compilation import kernel, tight_kernel
+from planner.common.compilation import inline_kernel, tight_kernel
 
 Senders = tuple[int, ...]  # radios by their number, in order
 _STARTS = 12  # of the local search; each gives a turn at most
@@ -39,7 +39,9 @@ class Contention:
         among = self._rng.permutation(self._conflicts.shape[0]) if among is None else among
         first, others = self._conflicts.indptr, self._conflicts.indices
         order = np.concatenate([np.array(senders, dtype=np.int64), among])
-        return tuple(np.flatnonzero(_first_fit(first, others, order)).tolist())
+        chosen, blocked = np.zeros((2, len(first) - 1), dtype=bool)
+        _first_fit(first, others, order, chosen, blocked)
+        return tuple(np.flatnonzero(chosen).tolist())
 
     def round_robin(self) -> dict[Senders, float]:
         """Even shares of the time for some turns, in which every radio sends."""
@@ -66,13 +68,10 @@ class Contention:
         for start in starts:
             kicks = self._rng.integers(len(priced), size=_KICKS * len(priced) // len(starts) + 1)
             moves = np.concatenate([np.flatnonzero(np.isin(priced, start)), kicks])
-            chosen = _local_search(
-                among.indptr,
-                among.indices,
-                price[priced] / price.max(),
-                moves,
-                len(moves) - len(kicks),
-            )
+            own = price[priced] / price.max()
+            marks, gains = np.zeros((3, len(own)), dtype=bool), np.array([own, own, own])
+            _local_search(among.indptr, among.indices, moves, len(moves) - len(kicks), marks, gains)
+            chosen = marks[0]
             if price[priced[chosen]].sum() > above:
                 found.append(tuple(priced[chosen].tolist()))
         return [*dict.fromkeys(found)]
@@ -103,15 +102,14 @@ class Contention:
 NO_RADIOS = Contention(csr_array((0, 0)))
 
 
-@kernel
-def _first_fit(first: Ints, others: Ints, order: Ints) -> Mask:
-    chosen, blocked = np.zeros((2, len(first) - 1), dtype=np.bool_)
-    for radio in order:
+@tight_kernel
+def _first_fit(first: Ints, others: Ints, order: Ints, chosen: Mask, blocked: Mask) -> None:
+    for place in range(len(order)):
+        radio = order[place]
         if not blocked[radio]:
             chosen[radio] = True
             for at in range(first[radio], first[radio + 1]):
                 blocked[others[at]] = True
-    return chosen
 
 
 @tight_kernel
@@ -129,19 +127,29 @@ def _admit(
     chosen[radio] = True
 
 
-@kernel
-def _local_search(first: Ints, others: Ints, price: Floats, moves: Ints, start: int) -> Mask:
+@inline_kernel
+def _copy_turn(chosen: Mask, gain: Floats, other_chosen: Mask, other_gain: Floats) -> None:
+    for radio in range(len(chosen)):
+        chosen[radio], gain[radio] = other_chosen[radio], other_gain[radio]
+
+
+@tight_kernel
+def _local_search(
+    first: Ints, others: Ints, moves: Ints, start: int, marks: Mask, prices: Floats
+) -> None:
     """Iterated local search: force a radio in, climb by swaps, and go back if that was worse.
 
-    The first `start` of the `moves` make the turn to start from.
+    The first `start` of the `moves` make the turn to start from. It works in three rows of `marks`
+    and of `prices`, and leaves the best turn in the first.
     """
-    chosen, gain = np.zeros(len(price), dtype=np.bool_), price.copy()
-    for radio in moves[:start]:
-        _admit(first, others, price, chosen, gain, radio)
-    best, best_gain, best_worth = chosen.copy(), gain.copy(), 0.0
-    held = np.zeros(len(price), dtype=np.bool_)
-    for forced in moves[start:]:
+    best, chosen, held = marks[0], marks[1], marks[2]
+    price, gain, best_gain, best_worth = prices[0], prices[1], prices[2], 0.0
+    for move in range(len(moves)):
+        forced = moves[move]
         _admit(first, others, price, chosen, gain, forced)
+        if move < start:
+            _copy_turn(best, best_gain, chosen, gain)
+            continue
         for holding in (True, False):  # or else the first swap would undo the move
             for at in range(first[forced], first[forced + 1]):
                 held[others[at]] = holding
@@ -157,7 +165,7 @@ def _local_search(first: Ints, others: Ints, price: Floats, moves: Ints, start: 
         for radio in range(len(price)):
             worth += price[radio] * chosen[radio]
         if worth >= best_worth:
-            best, best_gain, best_worth = chosen.copy(), gain.copy(), worth
+            best_worth = worth
+            _copy_turn(best, best_gain, chosen, gain)
         else:
-            chosen, gain = best.copy(), best_gain.copy()
-    return best
+            _copy_turn(chosen, gain, best, best_gain)

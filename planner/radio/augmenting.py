@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from planner.common.arrays import Floats, Ints, Mask
-from planner.common.compilation import inline_kernel, kernel, tight_kernel
+from planner.common.compilation import inline_kernel, tight_kernel
 from planner.radio.hypergraph import Hyperarcs
 
 NEGLIGIBLE = 1e-12  # flows are scaled to about 1
@@ -38,48 +38,43 @@ class Flow(NamedTuple):
     block: Ints  # by arc: where in `order` those start that share its least tight set, or NONE
 
 
-@kernel
 def empty_flow(arcs: Hyperarcs, sent: Floats, supply: Floats) -> Flow:
     """No flow yet, with the whole `supply` at its nodes."""
     count = len(arcs.head)
     flow = Flow(sent.copy(), np.zeros(count), supply.copy(), np.arange(count), np.arange(count))
-    for hyperarc in range(len(sent)):
-        mark_tight_sets(arcs, flow, hyperarc)
+    widen(arcs, flow, np.arange(len(sent)), 0.0)
     return flow
 
 
-@kernel
+@tight_kernel
 def widen(arcs: Hyperarcs, flow: Flow, hyperarcs: Ints, more: float) -> None:
     """Let each of these hyperarcs send this much more."""
-    for hyperarc in hyperarcs:
-        flow.sent[hyperarc] += more
-        mark_tight_sets(arcs, flow, hyperarc)
+    for at in range(len(hyperarcs)):
+        flow.sent[hyperarcs[at]] += more
+        mark_tight_sets(arcs, flow, hyperarcs[at])
 
 
-@kernel
 def crossing(arcs: Hyperarcs, inside: Mask) -> Floats:
     """For each hyperarc that starts inside, the chance that some node outside gets a packet."""
-    chance = np.zeros(len(arcs.tail))
-    for hyperarc in range(len(chance)):
-        if inside[arcs.tail[hyperarc]]:
-            missed = 1.0
-            for arc in range(arcs.first[hyperarc], arcs.first[hyperarc + 1]):
-                missed *= 1.0 if inside[arcs.head[arc]] else arcs.loss[arc]
-            chance[hyperarc] = 1 - missed
-    return chance
+    missed = np.ones(len(arcs.tail))
+    np.multiply.at(missed, arcs.owner, np.where(inside[arcs.head], 1.0, arcs.loss))
+    return np.where(inside[arcs.tail], 1 - missed, 0.0)
 
 
-@kernel
 def least_sent(arcs: Hyperarcs, flow: Flow) -> Floats:
     """The least rate at which each hyperarc could send, and still carry its part of the flow."""
-    least = np.zeros(len(arcs.tail))
+    _find_least(arcs, flow, least := np.zeros(len(arcs.tail)))
+    return least
+
+
+@tight_kernel
+def _find_least(arcs: Hyperarcs, flow: Flow, least: Floats) -> None:
     for hyperarc in range(len(least)):
         total, missed = 0.0, 1.0
         for at in range(arcs.first[hyperarc], arcs.first[hyperarc + 1]):
             total += flow.carried[flow.order[at]]
             missed *= arcs.loss[flow.order[at]]
             least[hyperarc] = max(least[hyperarc], total / (1 - missed))
-    return least
 
 
 @inline_kernel
@@ -143,21 +138,26 @@ class _Search(NamedTuple):
     change: Floats  # by arc: +1, −1 or 0 along the path
 
 
-@kernel
 def augment(arcs: Hyperarcs, flow: Flow, sink: int) -> tuple[Mask, int]:
     """Move all the excess that can go to the sink.
 
     Gives the nodes that the rest can reach, and the work done, counted in arcs.
     """
-    by_node, work = np.empty((5, len(flow.excess)), dtype=np.int64), 0
+    depth, untried, nodes, raised, lowered = np.empty((5, len(flow.excess)), dtype=np.int64)
     scanned, change = np.empty(len(arcs.tail), dtype=np.int64), np.zeros(len(arcs.head))
-    search = _Search(by_node[0], by_node[1], by_node[2], by_node[3], by_node[4], scanned, change)
-    flow.excess[sink] = 0.0
+    search = _Search(depth, untried, nodes, raised, lowered, scanned, change)
+    work = _drain(arcs, flow, search, sink)
+    return depth != _UNSEEN, work
+
+
+@tight_kernel
+def _drain(arcs: Hyperarcs, flow: Flow, search: _Search, sink: int) -> int:
+    flow.excess[sink], work = 0.0, 0
     while _find_depths(arcs, flow, search, sink):
         work += len(arcs.head)
         while search.depth[sink] != _UNSEEN:
             work += _push(arcs, flow, search, _find_path(arcs, flow, search, sink))
-    return search.depth != _UNSEEN, work
+    return work
 
 
 @inline_kernel
