@@ -8,7 +8,7 @@
 
 using namespace ns3;
 
-static const int LINKS = 10, PACKETS = 100000, BYTES = 1024, IPV4 = 0x0800;
+static const int LINKS = 10, OFFERED = 100000, PAYLOAD = 1024, ETHER_TYPE = 0x0800;
 static long hops = 0;
 
 static bool Forward(Ptr<NetDevice> next, Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t type,
@@ -18,7 +18,7 @@ static bool Forward(Ptr<NetDevice> next, Ptr<NetDevice>, Ptr<const Packet> packe
 }
 
 static void Offer(Ptr<NetDevice> first, int left) {
-  first->Send(Create<Packet>(BYTES), first->GetBroadcast(), IPV4);
+  first->Send(Create<Packet>(PAYLOAD), first->GetBroadcast(), ETHER_TYPE);
   if (left > 1) Simulator::Schedule(MicroSeconds(830), &Offer, first, left - 1);
 }
 
@@ -33,9 +33,9 @@ int main() {
     ends.Get(1)->SetReceiveCallback(MakeBoundCallback(&Forward, next));
     next = ends.Get(0);
   }
-  Simulator::ScheduleNow(&Offer, next, PACKETS);
+  Simulator::ScheduleNow(&Offer, next, OFFERED);
   std::clock_t started = std::clock();
   Simulator::Run();
   std::cout << hops * double(CLOCKS_PER_SEC) / (std::clock() - started) << "\n";
-  return hops != long(LINKS) * PACKETS;
+  return hops != long(LINKS) * OFFERED;
 }

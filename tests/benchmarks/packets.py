@@ -1,6 +1,7 @@
 """Packet-hops a second, against ns-3 and ns.py on a chain of ten links, with no payload."""
 
 import subprocess
+from ctypes.util import find_library
 from importlib.util import find_spec
 from pathlib import Path
 from shutil import which
@@ -51,8 +52,9 @@ def ns3_speed():
         program, source = Path(scratch, "chain"), Path(__file__).with_name("chain.cc")
         libraries = [f"-lns3-{each}" for each in ("core", "network", "point-to-point")]
         build = ["g++", "-O2", "-std=c++17", source, "-o", program, *libraries]
-        if not which("g++") or subprocess.run(build, capture_output=True).returncode:
+        if not (which("g++") and find_library("ns3-core")):
             return None
+        subprocess.run(build, check=True)
         return max(float(subprocess.check_output([program])) for _ in range(5))
 
 
