@@ -133,8 +133,10 @@ def good(tmp_path_factory):
     planner.write_network(network, folder / "network.graphml")
     study = sim.Study("one", "", lambda quick: [{}], dict)
     return {
+        "Decoder": [planner.Field(8), 4],
         "Field": [8],
         "GilbertElliott": [],
+        "Handlers": [],
         "Link": [0, 1, 1e6],
         "Network": [network.links],
         "NodeLimit": [],

@@ -41,6 +41,7 @@ _PLAINER = {  # than numba's words
     r"Record\([^;]*?\[.*": "this record",
     r"BoundFunction\(\(<class '.*?'>, '(\w+)'\) for node\)": r"node.\1",
     r"No conversion from .* to none for .*": "a handler must return nothing",
+    r".*(FORMAT_WITH_SPEC|format spec).*": "numba has no formats in f-strings",
     r" Raised from .*": "",
 }
 

@@ -29,7 +29,7 @@ RUNS = {
     "gossip": ("butterfly", REPORTS | {"coding.method": "gossip"}),
     "gossip-erasure": ("butterfly", LOSSY | {"coding.method": "gossip-erasure"}),
     "flood": ("butterfly", REPORTS | {"coding.method": "flood"}),
-    "radio": ("radio", {"coding.generation": 12, "simulation.duration": 2}),
+    "radio": (ROOT / "tests/radio/relay.yaml", {"coding.generation": 12, "simulation.duration": 4}),
     "handlers": ("butterfly", LOSSY | {"simulation.load": 0.5}),
 }
 
