@@ -18,8 +18,10 @@ METHODS = {"auto": ({}, 96), "sliding-window": (LOSSY, 90), "rlnc": (LOSSY, 85)}
 def run():
     for name, makers in FAMILIES.items():
         for method, (loss, least) in METHODS.items():
-            found = [stayers(sim.simulate(e(**loss, **{"coding.method": method}))) for e in makers]
+            results = (sim.simulate(each(**loss, **{"coding.method": method})) for each in makers)
+            found = [stayers(each) for each in results if each.verdict == "pass"]
             what = f"{name}, {method}{', 2% loss' * bool(loss)}"
+            yield Figure(f"{what}: do not pass", "runs", len(makers) - len(found), most=0)
             yield Figure(
                 f"{what}: the optimum", "%", 100 * min(e.share for e in found), least=least
             )

@@ -376,7 +376,7 @@ def _next_lacking(state: RlncTables, slot: Slot) -> int:
     return NONE
 
 
-@inline_kernel
+@service
 def _ask(state: RlncTables, number: Row) -> None:
     """Send one request that is due, and set the timer for the next."""
     coder, now, again = state.coders[number], state.core.now, NEVER
