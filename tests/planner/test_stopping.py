@@ -5,6 +5,7 @@ import signal
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -62,6 +63,16 @@ def test_ctrl_c_in_the_sat_solver_is_a_keyboard_interrupt(monkeypatch):
             network, Session("S", ["R1", "R2"], symbols=["a", "b"]), PlanOptions(method="search")
         )
     assert threading.main_thread() not in threads
+
+
+def test_reading_in_threads_silences_no_warning_of_others(tmp_path):
+    (path := tmp_path / "net.edgelist").write_text("a b {'capacity': 1, 'note': '\\d'}\n" * 200)
+    with ThreadPoolExecutor(4) as pool:
+        networks = [*pool.map(planner.read_network, [path] * 12)]
+    assert {each.links[0].capacity for each in networks} == {1e6}
+    with warnings.catch_warnings(record=True) as seen, suppress(UserWarning):
+        warnings.warn("still heard", stacklevel=1)
+        assert seen
 
 
 def test_planning_in_threads_silences_no_warning():

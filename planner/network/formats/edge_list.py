@@ -35,15 +35,14 @@ def recognise(source: Source) -> bool:
 
 def parse(source: Source) -> Draft:
     draft = Draft(decimal=".", remarks=re.findall(r"(?m)^[ \t]*#.*", source.text))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about escapes in the file's strings
-        for line, content, _ in data_lines(source.text):
-            edge = _edge(content.strip()) if len(content) < _LONGEST else None
-            with located(f"line {line}"):
-                values = _attributes(edge[3] or "{}") if edge else None
-            if not edge or values is None:
-                raise unexpected(line, content, "FROM TO {'capacity': 10}")
-            draft.links.append(DraftLink(edge[1].strip(), edge[2].strip(), values, f"line {line}"))
+    warnings.filterwarnings("ignore", module=re.escape(__name__))  # about escapes in its strings
+    for line, content, _ in data_lines(source.text):
+        edge = _edge(content.strip()) if len(content) < _LONGEST else None
+        with located(f"line {line}"):
+            values = _attributes(edge[3] or "{}") if edge else None
+        if not edge or values is None:
+            raise unexpected(line, content, "FROM TO {'capacity': 10}")
+        draft.links.append(DraftLink(edge[1].strip(), edge[2].strip(), values, f"line {line}"))
     return draft
 
 
@@ -58,7 +57,8 @@ def _attributes(text: str) -> dict[str, str] | None:
         require_shallow(depth)
     try:
         plain = _NUMPY.sub(r"\1", text)
-        values = ast.literal_eval(_NO_LITERAL.sub(lambda found: found[1] or repr(found[0]), plain))
+        quoted = _NO_LITERAL.sub(lambda found: found[1] or repr(found[0]), plain)
+        values = ast.literal_eval(ast.parse(quoted, __name__, "eval"))
     except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
         return None
     return flattened(values) if isinstance(values, dict) else None

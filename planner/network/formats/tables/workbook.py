@@ -40,10 +40,10 @@ class _Layout:
 
 def sheets(data: bytes) -> list[Sheet]:
     """The sheets that hold something, without the hidden ones unless there are no others."""
+    # About styles and extensions. A filter that is taken back again would not be safe in threads.
+    warnings.filterwarnings("ignore", category=UserWarning, module=r"openpyxl\.")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            return _sheets(data)
+        return _sheets(data)
     except InputError:
         raise
     except Exception as error:  # a damaged archive fails in openpyxl in every way there is
