@@ -5,7 +5,6 @@ import signal
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import replace
 
 import pytest
@@ -70,9 +69,9 @@ def test_reading_in_threads_silences_no_warning_of_others(tmp_path):
     with ThreadPoolExecutor(4) as pool:
         networks = [*pool.map(planner.read_network, [path] * 12)]
     assert {each.links[0].capacity for each in networks} == {1e6}
-    with warnings.catch_warnings(record=True) as seen, suppress(UserWarning):
+    with warnings.catch_warnings(record=True) as seen:
         warnings.warn("still heard", stacklevel=1)
-        assert seen
+    assert seen
 
 
 def test_planning_in_threads_silences_no_warning():
