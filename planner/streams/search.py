@@ -28,10 +28,7 @@ _EVERY_COUNT_UP_TO, _STEP_WHEN_MANY = 128, 1.02  # from where one more is less t
 _HARD_FAILURES, _STEP_WHEN_HARD = 24, 1.1  # once so many have been tried in vain
 _LONGEST_STEP = 1.5  # once a second's work has been spent in vain, and in proportion until then
 _UNHURRIED, _STEP_IN_HASTE = 0.3, 2.0  # once this share of the time has passed
-_LONG_ENOUGH, _FINE_ENOUGH = (
-    3.0,
-    100,
-)  # seconds' work, and streams, past which the count stops rising
+_LONG_ENOUGH, _FINE_ENOUGH = 3.0, 100  # seconds' work, and streams, past which the count stays
 _BISECTIONS = 5  # for the best share below the target, which give it to a thirtieth of the range
 _WIDENINGS = 4  # the same for the best share above it
 _NEARLY_ALL = 0.999  # the next share to try where all of the rate was asked for

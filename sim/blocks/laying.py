@@ -33,7 +33,7 @@ from sim.engine.accounts import DOWN, REPORT, UNHEARD
 from sim.engine.channels import HORIZON
 from sim.engine.core import Queue, set_timer, take
 from sim.engine.links import legs, own_legs, way_back
-from sim.engine.loop import give_up, is_up
+from sim.engine.loop import is_up
 from sim.engine.records import NEVER, NONE, Table, Ticks, numbers, rows_in, starts
 from sim.engine.storage import ZERO, release_all
 from sim.engine.world import Process, World
@@ -133,10 +133,7 @@ class RouteNetwork(Routes):
 
         if not (yield from world.outlast(delivered, latency, lambda t: t > _STALLED * latency)):
             world.flush()
-            for sink in sinks:
-                own = world.meter.tables.sinks[sink]
-                if own.next_symbol < own.end:
-                    give_up(world, sink, 0, own.next_symbol, own.end - own.next_symbol, UNHEARD)
+            world.meter.write_off(sinks, UNHEARD, world.now)
         world.paces[epoch.number].total = 0  # a source that lags has nobody left to serve
         self._close(self.laid.pop(epoch))
         then(epoch)

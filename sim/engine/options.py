@@ -61,7 +61,8 @@ class Handlers:
         normalise(self, per_node=record, per_port=record, per_generation=record, window=as_whole)
         require(1 <= self.window <= _MOST_WINDOW, "window", self.window, f"1 to {_MOST_WINDOW:,}")
         for name, wanted in _PARAMETERS.items():
-            own = getattr(own := getattr(self, name), "py_func", own)
+            own = getattr(self, name)
+            own = getattr(own, "py_func", own)  # as `in_python`, whose module would load numba
             require(own is None or inspect.isfunction(own), name, own, "a function")
             object.__setattr__(self, name, own)
             if own and own.__code__.co_argcount != len(wanted):
