@@ -343,7 +343,7 @@ def _square(sheet: Sheet, rows: Sequence[Row], caption: list[str], is_told: bool
     is_worded = not (is_header or any(map(is_quantity, titles)))
     if len(titles) == len(rows) - 1 > 2 and (counted or is_worded):
         found = _Matrix(sheet, titles, titles, [*rows[1:]], caption)
-    elif sheet.separator and min(row.width for row in rows) < len(rows):
+    elif _starts_with_title(rows) or (sheet.separator and min(r.width for r in rows) < len(rows)):
         return None
     elif len(rows) > 2 and not any(map(_is_value, labels)):
         found = _Matrix(sheet, labels, labels, [row.without({0}) for row in rows], caption)
@@ -357,6 +357,12 @@ def _square(sheet: Sheet, rows: Sequence[Row], caption: list[str], is_told: bool
     # Names on one side could as well be a table's header or its tails, but for the diagonal.
     is_large = len(found.heads) > _LARGEST_IN_DOUBT
     return found if is_told or is_large or found.has_diagonal() or found.is_symmetric else None
+
+
+def _starts_with_title(rows: Sequence[Row]) -> bool:
+    """Whether a lone first cell is no node: the rest have no column for it, and are no triangle."""
+    is_alone, is_triangle = not any(rows[0].cells[1:]), not any(rows[1].cells[3:])
+    return is_alone and not is_triangle and not any(any(row.cells[len(rows) :]) for row in rows)
 
 
 def _is_no_table(matrix: _Matrix) -> bool:

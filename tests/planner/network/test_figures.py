@@ -302,6 +302,14 @@ def latency_matrices(draw):
     return file, table(rows, style), delays
 
 
+@pytest.mark.parametrize("size", [4, 5, 7])
+def test_a_workbooks_title_is_no_node_where_only_the_rows_are_named(read, size):
+    names = CITIES[:size]
+    rows = [[a, *("-" if a == b else 40 for b in names)] for a in names]
+    network = read(table([["RTT (ms)"], *rows], "workbook"), "m", capacity=1e6)
+    assert [*network.nodes] == [*names] and {link.delay for link in network.links} == {0.02}
+
+
 @settings(max_examples=150)
 @given(latency_matrices())
 def test_a_latency_matrix_reads_alike_however_it_is_laid_out(read, matrix):
